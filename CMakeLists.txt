@@ -1,0 +1,35 @@
+# Under cmake-js this builds the addon. Plain `cmake -DTANSU_TESTS=ON` builds the engine and its
+# tests without Node.
+cmake_minimum_required(VERSION 3.18)
+project(tansu CXX)
+
+option(TANSU_TESTS "Build the engine's tests (needs doctest)" OFF)
+option(TANSU_WERROR "Treat warnings as errors" OFF)
+set(TANSU_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thread")
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+
+add_compile_options(-Wall -Wextra -Wshadow -ffunction-sections -fdata-sections)
+if(TANSU_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(TANSU_SANITIZE)
+  add_compile_options(-fsanitize=${TANSU_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${TANSU_SANITIZE})
+endif()
+
+add_subdirectory(native/engine)
+if(CMAKE_JS_INC)
+  add_subdirectory(native/binding)
+endif()
+if(TANSU_TESTS)
+  enable_testing()
+  add_subdirectory(native/test)
+endif()

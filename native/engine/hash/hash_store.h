@@ -1,0 +1,68 @@
+// The hash file (.tkh), and what the tree needs from it to keep its pages there.
+#pragma once
+
+#include <array>
+
+#include "store/store.h"
+
+namespace tansu {
+
+// State of the layer above that changes atomically with a commit, and is recovered with it.
+struct CommitNote {
+  // The header's opaque area. Its last 10 bytes belong to the hash layer (the cipher key check).
+  std::array<char, 64> opaque{};
+  // Kept only while the file is open or crashed: zero after a clean close.
+  uint64_t sequence = 0;
+};
+
+// One moment of an appending file. Any thread may read it without a lock, across rebuilds and
+// after the store has closed. A value that does not point into `scratch` lasts as long as the view.
+class HashView : public Reader {
+ public:
+  virtual CommitNote note() const = 0;
+};
+
+// How the layer above wants the file run. The defaults suit a plain hash database.
+struct HashTuning {
+  uint64_t initial_buckets = 128 * kKiB;
+  // The opaque area of a new file, so that it is never seen without one.
+  CommitNote initial_note;
+  // A new file's first records.
+  std::span<const Change> initial_records;
+  // Called, with no lock held, after a rebuild has put a new file in place.
+  std::function<void()> on_replaced = nullptr;
+};
+
+// What opening the file had to do about an unclean end.
+enum class Recovery : uint8_t {
+  kNone,
+  // Our own writer died. The file holds whole commits and the note of the last one.
+  kOwnCommits,
+  // Another writer died, or records were damaged: single records were salvaged.
+  kSalvaged,
+};
+
+class HashStore : public Store {
+ public:
+  static std::unique_ptr<HashStore> open(const StoreContext& context,
+                                         const HashTuning& tuning = {});
+
+  // No lock needed.
+  virtual Recovery recovery() const = 0;
+
+  // The caller holds the lock, at least shared.
+  virtual CommitNote note() const = 0;
+  // Null for an in-place file.
+  virtual std::shared_ptr<const HashView> view() const = 0;
+
+  // The caller holds the lock exclusively.
+  virtual void commit(std::span<const Change> changes, const CommitNote& note) = 0;
+  // As clear(), but the new file starts with these records and this note.
+  virtual void reset(std::span<const Change> records, const CommitNote& note) = 0;
+};
+
+// Replays the intact records of a possibly damaged file into a new one with the same settings.
+void restore_hash_file(FileSystem& fs, const std::string& old_path, const std::string& new_path,
+                       const RestoreOptions& options);
+
+}  // namespace tansu

@@ -1,0 +1,124 @@
+// What every database type implements. Everything else (append, compare-exchange, ranges,
+// transactions, search, export) is written once, above this interface.
+//
+// One readers-writer lock guards a store. Each group of calls below says who takes it.
+// Callers have checked key and value sizes, and never write to a store opened read-only.
+#pragma once
+
+#include <functional>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "store/cursor.h"
+#include "store/options.h"
+#include "util/job.h"
+#include "util/rw_lock.h"
+
+namespace tansu {
+
+// One write of a commit. No value removes the key.
+struct Change {
+  Bytes key;
+  std::optional<Bytes> value;
+};
+
+using Properties = std::vector<std::pair<std::string, std::string>>;
+
+struct VerifyReport {
+  static constexpr size_t kMaxProblems = 100;
+
+  void add(std::string problem) {
+    if (problems.size() < kMaxProblems) problems.push_back(std::move(problem));
+  }
+
+  uint64_t records = 0;
+  std::vector<std::string> problems;
+};
+
+// What a store is opened with. The file system and the lock outlive it.
+struct StoreContext {
+  FileSystem& fs;
+  RwLock& lock;
+  // Resolved, so a rename over it replaces the real file. Empty for no file.
+  std::string path;
+  Options options;
+  // Called under the exclusive lock with a record that a cache is about to drop. May be empty.
+  std::function<void(Bytes key, Bytes value)> on_evict = nullptr;
+};
+
+// The reading calls. The caller holds the lock, at least shared; many threads may be inside.
+class Reader {
+ public:
+  virtual ~Reader() = default;
+
+  // The value points into the store or into `scratch`, and lasts until the next write, unlock or
+  // use of `scratch`.
+  virtual std::optional<Bytes> get(Bytes key, std::string& scratch) const = 0;
+  virtual std::unique_ptr<Cursor> cursor(const Seek& seek) const = 0;
+  virtual uint64_t count() const = 0;
+  virtual std::shared_ptr<const KeyOrder> order() const = 0;
+  // A hint that these few keys (up to 32) are about to be read or written. Never throws.
+  virtual void prefetch(std::span<const Bytes> /*keys*/) const {}
+};
+
+class Store : public Reader {
+ public:
+  // Fixed while the store is open: no lock needed.
+
+  virtual StoreType type() const = 0;
+  // None if the store is unordered.
+  virtual std::optional<Comparator> comparator() const = 0;
+
+  // The caller holds the lock, at least shared.
+
+  // The bytes in use, without room allocated ahead.
+  virtual uint64_t file_size() const = 0;
+  virtual int64_t timestamp_micros() const = 0;
+  // The open file, which a rebuild replaces. None without a file.
+  virtual std::optional<FileId> file_id() const = 0;
+  virtual bool is_healthy() const = 0;
+  virtual bool should_be_rebuilt() const = 0;
+  // Tkrzw's keys, starting with "class", and ours.
+  virtual Properties inspect() const = 0;
+
+  // A read-only store shows one moment of a file that another process may be writing.
+  // Whether there is a later moment; asked before every read, so it makes no system call.
+  virtual bool is_stale() const { return false; }
+  // The moment now shown, to be read under the same lock however often refresh() is called, and
+  // after close(). Null if the store cannot pin one.
+  virtual std::shared_ptr<const Reader> freeze() const { return nullptr; }
+
+  // The caller holds the lock exclusively. A write that returns survives the process; one that
+  // throws leaves no trace.
+
+  virtual void set(Bytes key, Bytes value) = 0;
+  // False if the key was absent.
+  virtual bool remove(Bytes key) = 0;
+  // One commit, all or nothing. A key may recur; removing an absent one does nothing.
+  virtual void apply(std::span<const Change> changes) = 0;
+  virtual void clear() = 0;
+  // Moves a read-only store on to the latest commit.
+  virtual void refresh() {}
+
+  // The caller holds no lock. These take it themselves, briefly where they can, and may run beside
+  // each other and beside any call above.
+
+  // Called after each write: holds the writer back while background work is too far behind.
+  virtual void pace() {}
+  // Makes every commit that has returned survive a power cut, as cheaply as possible.
+  virtual void flush() = 0;
+  virtual void synchronize(const SyncOptions& options) = 0;
+  virtual void rebuild(const Options& options, Job& job) = 0;
+  // Writes one moment of the store to `path`, atomically, as a cleanly closed file.
+  virtual void backup(const std::string& path, bool hard, Job& job) = 0;
+  // Reports damage instead of throwing it.
+  virtual VerifyReport verify(Job& job) = 0;
+
+  // The last call, with no other in progress and no lock held. Leaves a clean file. A store
+  // destroyed without it stops its threads and leaves its files as a crash would.
+  virtual void close() = 0;
+};
+
+}  // namespace tansu
