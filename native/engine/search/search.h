@@ -1,0 +1,53 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "io/file.h"
+#include "store/cursor.h"
+
+namespace tansu {
+
+// One search in any of Tkrzw's modes. The caller opens a cursor at start() and offers its keys
+// until told to stop. One thread at a time.
+class Search {
+ public:
+  // A `capacity` of zero is unlimited. Throws INVALID_ARGUMENT for a bad mode or pattern, and
+  // NOT_IMPLEMENTED for a mode that needs order when the keys have none.
+  Search(std::string_view mode, std::string pattern, size_t capacity, bool ordered);
+
+  // Its key points into this object.
+  Seek start() const;
+  // False when no more keys are needed. Throws INFEASIBLE when a match costs too much.
+  bool offer(Bytes key);
+  std::vector<std::string> take_results();
+
+ private:
+  using Ranked = std::pair<size_t, std::string>;
+
+  void rank(Bytes key);
+
+  std::string pattern_;
+  size_t capacity_;
+
+  // Set when the matches are one run of keys that starts at the pattern.
+  bool seeks_ = false;
+  bool inclusive_ = true;
+  bool reverse_ = false;
+
+  // A mode either filters keys or ranks them. A distance above the limit need not be exact.
+  std::function<bool(Bytes key)> matches_;
+  std::function<size_t(Bytes key, size_t limit)> distance_;
+
+  std::vector<std::string> results_;
+  // A heap with the worst key on top.
+  std::vector<Ranked> nearest_;
+};
+
+// Searches the lines of a text file as if they were unordered keys.
+std::vector<std::string> search_lines(const File& file, std::string_view mode, std::string pattern,
+                                      size_t capacity);
+
+}  // namespace tansu
