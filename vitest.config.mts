@@ -1,0 +1,13 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  test: {
+    include: ['test/**/*.test.ts'],
+    // Tests import 'tansu-dbm', the built package, and Node loads it as it does for a user.
+    server: { deps: { external: [/\/dist\//] } },
+    execArgv: ['--expose-gc'],
+    // A bound for hangs only: no test measures speed.
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+  },
+});
