@@ -1,0 +1,212 @@
+#include "io/posix_file.h"
+
+#include <fcntl.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+
+namespace tansu::posix {
+namespace {
+
+// Tkrzw locks the whole file, so a lock on any byte meets its. Our readers share one byte. A writer
+// takes the next one and as many more as its process id, since the kernel names no owner for an
+// open-file-description lock. They lie past all data, for systems whose locks are mandatory.
+constexpr off_t kReaderByte = off_t{1} << 62;
+constexpr off_t kWriterByte = kReaderByte + 1;
+
+struct flock lock_request(LockKind kind) {
+  struct flock request = {};
+  request.l_whence = SEEK_SET;
+  request.l_type = kind == LockKind::kWriter ? F_WRLCK : F_RDLCK;
+  request.l_start = kind == LockKind::kWriter ? kWriterByte : kReaderByte;
+  request.l_len = kind == LockKind::kWriter ? 1 + off_t{::getpid()} : 1;
+  return request;
+}
+
+// The kernel answers a write past the limit with SIGXFSZ, so it must not get to see one.
+void check_size_limit(uint64_t offset, uint64_t size, const char* syscall,
+                      const std::string& path) {
+  uint64_t most = INT64_MAX;
+  rlimit limit = {};
+  if (::getrlimit(RLIMIT_FSIZE, &limit) == 0) most = std::min<uint64_t>(most, limit.rlim_cur);
+  if (offset > most || size > most - offset) throw Error::from_errno(EFBIG, syscall, path);
+}
+
+}  // namespace
+
+PlainFile::PlainFile(std::string path, Descriptor descriptor)
+    : File(std::move(path)), descriptor_(std::move(descriptor)) {
+  const FileInfo info = info_of(descriptor_.status(this->path()));
+  id_ = info.id;
+  set_size(info.size);
+}
+
+// Closing is not enough: a child between fork and exec shares the lock and would keep it alive.
+PlainFile::~PlainFile() {
+  if (locker_ == 0 || locker_ != ::getpid()) return;
+  struct flock everything = {};
+  everything.l_whence = SEEK_SET;
+  everything.l_type = F_UNLCK;
+  ::fcntl(fd(), F_OFD_SETLK, &everything);
+}
+
+size_t PlainFile::fetch(uint64_t offset, char* out, size_t size) const {
+  size_t done = 0;
+  while (done < size) {
+    const ssize_t count = must("read", path(), [&] {
+      return ::pread(fd(), out + done, size - done, static_cast<off_t>(offset + done));
+    });
+    done += static_cast<size_t>(count);
+    // Direct I/O cannot ask again from the unaligned end of a file.
+    if (count == 0 || (done < size && offset + done >= this->size())) break;
+  }
+  return done;
+}
+
+void PlainFile::store(uint64_t offset, Bytes bytes) {
+  check_size_limit(offset, bytes.size(), "write", path());
+  while (!bytes.empty()) {
+    const auto count = static_cast<size_t>(must("write", path(), [&] {
+      return ::pwrite(fd(), bytes.data(), bytes.size(), static_cast<off_t>(offset));
+    }));
+    if (count == 0) throw Error::from_errno(EIO, "write", path());
+    offset += count;
+    bytes.remove_prefix(count);
+  }
+}
+
+void PlainFile::read(uint64_t offset, char* out, size_t size) const {
+  check_usable();
+  const uint64_t end = this->size();
+  if (offset > end || size > end - offset || fetch(offset, out, size) < size) {
+    fail_damaged("the file ends within the data", offset, path());
+  }
+}
+
+template <typename Extend>
+void PlainFile::extend_to(uint64_t size, Extend extend) {
+  const std::lock_guard lock(resizing_);
+  try {
+    extend();
+    prepare_for_size(size);
+  } catch (...) {
+    // Gives back what a partial success took. The first error is the one to report.
+    retry([&] { return ::ftruncate(fd(), static_cast<off_t>(this->size())); });
+    throw;
+  }
+  set_size(size);
+}
+
+void PlainFile::write(uint64_t offset, Bytes bytes) {
+  check_usable();
+  if (bytes.empty()) return;
+  const uint64_t old_size = size();
+  if (offset <= old_size && bytes.size() <= old_size - offset) {
+    store(offset, bytes);
+    return;
+  }
+  extend_to(offset + bytes.size(), [&] {
+    if (offset > old_size) allocate_blocks(old_size, offset - old_size);
+    store(offset, bytes);
+  });
+}
+
+void PlainFile::grow(uint64_t size) {
+  check_usable();
+  const uint64_t old_size = this->size();
+  if (size > old_size) extend_to(size, [&] { allocate_blocks(old_size, size - old_size); });
+}
+
+void PlainFile::allocate(uint64_t offset, uint64_t size) {
+  check_usable();
+  const uint64_t end = this->size();
+  if (offset >= end || size == 0) return;
+  // The usual file has no holes, and must open on a full disk too.
+  const off_t hole = ::lseek(fd(), static_cast<off_t>(offset), SEEK_HOLE);
+  const uint64_t from = hole == -1 ? offset : static_cast<uint64_t>(hole);
+  const uint64_t to = offset + std::min(size, end - offset);
+  if (from < to) allocate_blocks(from, to - from);
+}
+
+void PlainFile::allocate_blocks(uint64_t offset, uint64_t size) {
+  const uint64_t end = this->size();
+  if (offset >= end) check_size_limit(offset, size, "fallocate", path());
+#ifdef __linux__
+  const auto call = [&] {
+    return ::fallocate(fd(), 0, static_cast<off_t>(offset), static_cast<off_t>(size));
+  };
+  if (retry(call) == 0) return;
+  if (errno != EOPNOTSUPP && errno != ENOSYS) fail_errno("fallocate", path());
+#endif
+  // Writing back what is there, zeros included, allocates on any file system.
+  std::string chunk;
+  for (uint64_t done = 0; done < size; done += chunk.size()) {
+    chunk.assign(std::min(size - done, kMiB), '\0');
+    if (offset < end) fetch(offset + done, chunk.data(), chunk.size());
+    store(offset + done, chunk);
+  }
+}
+
+void PlainFile::cut_to(uint64_t size) {
+  must("ftruncate", path(), [&] { return ::ftruncate(fd(), static_cast<off_t>(size)); });
+}
+
+void PlainFile::truncate(uint64_t size) {
+  check_usable();
+  const std::lock_guard lock(resizing_);
+  if (size >= this->size()) return;
+  cut_to(size);
+  set_size(size);
+}
+
+void PlainFile::refresh_size() {
+  check_usable();
+  const std::lock_guard lock(resizing_);
+  const uint64_t size = info_of(descriptor_.status(path())).size;
+  prepare_for_size(size);
+  set_size(size);
+}
+
+void PlainFile::sync() {
+  check_usable();
+#ifdef __APPLE__
+  must("fsync", path(), [&] { return ::fcntl(fd(), F_FULLFSYNC); });
+#else
+  must("fdatasync", path(), [&] { return ::fdatasync(fd()); });
+#endif
+}
+
+void PlainFile::sync_range(uint64_t /*offset*/, uint64_t /*size*/) { sync(); }
+
+bool PlainFile::try_lock(LockKind kind) {
+  struct flock request = lock_request(kind);
+  if (retry([&] { return ::fcntl(fd(), F_OFD_SETLK, &request); }) == 0) {
+    locker_ = ::getpid();
+    return true;
+  }
+  if (errno != EAGAIN && errno != EACCES) fail_errno("fcntl", path());
+  return false;
+}
+
+std::optional<std::string> PlainFile::lock_holder(LockKind kind) const {
+  struct flock found = lock_request(kind);
+  must("fcntl", path(), [&] { return ::fcntl(fd(), F_OFD_GETLK, &found); });
+  if (found.l_type == F_UNLCK) return std::nullopt;
+  const off_t pid = found.l_start == kWriterByte ? found.l_len - 1 : found.l_pid;
+  return pid > 0 ? "process " + std::to_string(pid) : "another process";
+}
+
+void PlainFile::copy_permissions(const File& other) {
+  const auto* source = dynamic_cast<const PlainFile*>(&other);
+  if (source == nullptr) return;
+  const struct stat status = source->descriptor_.status(other.path());
+  // Only root may give a file away, but a member of its group can keep that.
+  for (const uid_t owner : {status.st_uid, static_cast<uid_t>(-1)}) {
+    if (::fchown(fd(), owner, status.st_gid) == 0) break;
+  }
+  // Some file systems have no modes, and show the same one for every file.
+  if ((descriptor_.status(path()).st_mode & 07777) == (status.st_mode & 07777)) return;
+  must("fchmod", path(), [&] { return ::fchmod(fd(), status.st_mode & 07777); });
+}
+
+}  // namespace tansu::posix

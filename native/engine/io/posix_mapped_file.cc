@@ -1,0 +1,91 @@
+#include <sys/mman.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+
+#include "io/posix_file.h"
+#include "io/posix_mappings.h"
+#include "io/system_info.h"
+
+namespace tansu::posix {
+namespace {
+
+// How much address space to map for a file of `size`, so that growth seldom needs another mapping.
+uint64_t reservation_for(uint64_t size) {
+  rlimit limit = {};
+  const bool scarce = ::getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
+  const uint64_t ahead = std::min(size, 1024 * kGiB);
+  return scarce ? std::max(kMiB, size + ahead) : std::max(4 * kGiB, size + 15 * ahead);
+}
+
+// Writes go through the descriptor, where a full or failing disk is an error and not a signal.
+class MappedFile final : public PlainFile {
+ public:
+  MappedFile(std::string path, Descriptor descriptor, bool writable)
+      : PlainFile(std::move(path), std::move(descriptor)), mappings_(fd(), writable, this->path()) {
+    map_at_least(size());
+  }
+
+  void sync() override {
+#ifndef __linux__
+    // Only Linux flushes mapped pages through the descriptor.
+    sync_pages(0, size());
+#endif
+    PlainFile::sync();
+  }
+
+  void sync_range(uint64_t offset, uint64_t size) override {
+#ifdef __linux__
+    check_usable();
+    sync_pages(offset, size);
+#else
+    PlainFile::sync_range(offset, size);
+#endif
+  }
+
+ private:
+  size_t fetch(uint64_t offset, char* out, size_t size) const override {
+    if (size >= 4 * kKiB) return PlainFile::fetch(offset, out, size);
+    copy_bytes(out, {data() + offset, size});
+    check_usable();
+    return size;
+  }
+
+  void prepare_for_size(uint64_t size) override {
+    if (size > reserved_) map_at_least(size);
+  }
+
+  void check_usable() const override { mappings_.check(path()); }
+
+  void map_at_least(uint64_t size) {
+    const uint64_t least = align_up(std::max<uint64_t>(size, 1), page_size());
+    for (uint64_t spare = reservation_for(least) - least;; spare /= 4) {
+      const uint64_t length = align_up(least + spare, page_size());
+      if (char* base = mappings_.add(length)) {
+        reserved_ = length;
+        set_data(base);
+        return;
+      }
+      if (errno != ENOMEM || spare == 0) fail_errno("mmap", path());
+    }
+  }
+
+  void sync_pages(uint64_t offset, uint64_t size) {
+    const uint64_t file_end = this->size();
+    if (offset >= file_end) return;
+    const uint64_t start = offset - offset % page_size();
+    const uint64_t end = offset + std::min(size, file_end - offset);
+    must("msync", path(), [&] { return ::msync(data() + start, end - start, MS_SYNC); });
+  }
+
+  Mappings mappings_;
+  uint64_t reserved_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<File> make_mapped_file(std::string path, Descriptor descriptor, bool writable) {
+  return std::make_unique<MappedFile>(std::move(path), std::move(descriptor), writable);
+}
+
+}  // namespace tansu::posix
