@@ -1,0 +1,140 @@
+#include <algorithm>
+#include <cerrno>
+
+#include "support/simulated_disk.h"
+#include "util/error.h"
+
+namespace tansu::test {
+
+class SimulatedDisk::OpenFile final : public File {
+ public:
+  OpenFile(SimulatedDisk& disk, const std::string& path, Inode inode, OpenMode mode,
+           const FileAccess& access)
+      : File(path),
+        disk_(disk),
+        inode_(std::move(inode)),
+        writable_(mode != OpenMode::kRead),
+        sync_writes_(access.sync_writes && !access.mapped) {
+    if (access.mapped) set_data(inode_->memory());
+    set_size(inode_->size());
+    disk_.open_[this] = inode_;
+  }
+
+  ~OpenFile() override {
+    const std::lock_guard lock(disk_.mutex_);
+    disk_.open_.erase(this);
+    disk_.writers_.erase(this);
+  }
+
+  void read(uint64_t offset, char* out, size_t size) const override {
+    const Turn turn = look("read");
+    const uint64_t end = std::min(this->size(), inode_->size());
+    if (offset > end || size > end - offset) {
+      fail_damaged("the file ends within the data", offset, path());
+    }
+    copy_bytes(out, {inode_->memory() + offset, size});
+  }
+
+  void write(uint64_t offset, Bytes bytes) override {
+    const Turn turn = begin_change("write");
+    if (turn.fails && offset < inode_->size()) {
+      inode_->write(offset, bytes.substr(0, std::min(bytes.size() / 2, inode_->size() - offset)));
+    }
+    turn.throw_if_failing();
+    if (bytes.empty()) return;
+    extend_to(offset + bytes.size(), "write");
+    inode_->write(offset, bytes);
+    if (sync_writes_) inode_->flush(offset, bytes.size());
+  }
+
+  void grow(uint64_t size) override {
+    if (size <= this->size()) return;
+    const Turn turn = begin_change("grow");
+    turn.throw_if_failing();
+    extend_to(size, "grow");
+  }
+
+  // There are no holes here.
+  void allocate(uint64_t /*offset*/, uint64_t /*size*/) override { look("allocate"); }
+
+  void truncate(uint64_t size) override {
+    if (size >= this->size()) return;
+    const Turn turn = begin_change("truncate");
+    turn.throw_if_failing();
+    inode_->resize(size);
+    set_size(size);
+  }
+
+  void refresh_size() override {
+    const Turn turn = look("refresh_size");
+    set_size(inode_->size());
+  }
+
+  void sync() override { flush("sync", 0, SimulatedInode::kMaxSize); }
+
+  void sync_range(uint64_t offset, uint64_t size) override {
+    flush("sync_range", offset, std::min(size, SimulatedInode::kMaxSize));
+  }
+
+  bool try_lock(LockKind kind) override {
+    const Turn turn = look("try_lock");
+    if (lock_holder(kind)) return false;
+    if (kind == LockKind::kWriter) disk_.writers_.insert(this);
+    return true;
+  }
+
+  std::optional<std::string> lock_holder(LockKind kind) const override {
+    const std::lock_guard lock(disk_.mutex_);
+    if (kind == LockKind::kReader) return std::nullopt;
+    for (const File* writer : disk_.writers_) {
+      if (writer != this && writer->id() == id()) return "process 1";
+    }
+    return std::nullopt;
+  }
+
+  FileId id() const override { return {.device = 0, .inode = inode_->number()}; }
+  void copy_permissions(const File& /*other*/) override { look("copy_permissions"); }
+
+ private:
+  Turn look(std::string_view name) const {
+    Turn turn = disk_.begin(DiskCall::Kind::kLook, name, path());
+    turn.throw_if_failing();
+    return turn;
+  }
+
+  Turn begin_change(const char* name) {
+    if (!writable_) throw Error::from_errno(EBADF, name, path());
+    return disk_.begin(DiskCall::Kind::kChange, name, path());
+  }
+
+  void extend_to(uint64_t size, const char* name) {
+    if (size > inode_->size()) {
+      if (size > SimulatedInode::kMaxSize ||
+          disk_.used_space() + (size - inode_->size()) > disk_.faults_.space) {
+        ++disk_.failed_calls_;
+        throw Error::from_errno(ENOSPC, name, path());
+      }
+      inode_->resize(size);
+    }
+    set_size(std::max(size, this->size()));
+  }
+
+  void flush(std::string_view name, uint64_t offset, uint64_t size) {
+    const Turn turn = disk_.begin(DiskCall::Kind::kSync, name, path());
+    if (turn.fails) inode_->forget_dirty(offset, size);
+    turn.throw_if_failing();
+    if (!turn.ignored) inode_->flush(offset, size);
+  }
+
+  SimulatedDisk& disk_;
+  Inode inode_;
+  bool writable_;
+  bool sync_writes_;
+};
+
+std::unique_ptr<File> SimulatedDisk::make_file(const std::string& path, Inode inode, OpenMode mode,
+                                               const FileAccess& access) {
+  return std::make_unique<OpenFile>(*this, path, std::move(inode), mode, access);
+}
+
+}  // namespace tansu::test

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <array>
+#include <memory>
+#include <random>
+#include <vector>
+
+#include "util/bytes.h"
+
+namespace tansu::test {
+
+// One file of a SimulatedDisk: what programs see, and everything that a power cut might leave.
+// Pages are shared between copies, and memory is only filled when a copy is opened, so crash states
+// are cheap. The disk's mutex guards it.
+class SimulatedInode {
+ public:
+  static constexpr uint64_t kMaxSize = 4 * kGiB;
+
+  explicit SimulatedInode(uint64_t number) : number_(number) {}
+
+  uint64_t number() const { return number_; }
+  uint64_t size() const { return sizes_.back(); }
+  // The page cache. It never moves, and touching a page past the end is a segmentation fault.
+  char* memory();
+
+  void resize(uint64_t size);
+  // Within size().
+  void write(uint64_t offset, Bytes bytes);
+  // Records the stores made through memory() since the last time. False if there were none.
+  bool observe();
+  void flush(uint64_t offset, uint64_t size);
+  // As Linux does after a failed flush: the pages stay readable, but no later flush writes them.
+  void forget_dirty(uint64_t offset, uint64_t size);
+
+  std::shared_ptr<SimulatedInode> after_kill() const;
+  std::shared_ptr<SimulatedInode> after_power_cut(std::mt19937_64& random) const;
+
+ private:
+  static constexpr size_t kPageSize = 4096;
+  static constexpr size_t kSectorSize = 512;
+  using Content = std::array<char, kPageSize>;
+  // Null for zeros.
+  using Version = std::shared_ptr<const Content>;
+
+  struct Page {
+    const Version& latest() const { return unflushed.empty() ? durable : unflushed.back(); }
+
+    Version durable;
+    std::vector<Version> unflushed;
+    bool dirty = false;
+  };
+
+  struct Unmap {
+    void operator()(char* memory) const;
+  };
+
+  static size_t pages_in(uint64_t size) { return (size + kPageSize - 1) / kPageSize; }
+  static const char* bytes_of(const Version& version);
+  static Version torn(const Page& page, std::mt19937_64& random);
+  bool observe_page(size_t index);
+  void protect(uint64_t old_size);
+
+  uint64_t number_;
+  // The durable size, then each later one.
+  std::vector<uint64_t> sizes_{0};
+  // Enough for the largest of them.
+  std::vector<Page> pages_;
+  std::unique_ptr<char, Unmap> memory_;
+};
+
+}  // namespace tansu::test
