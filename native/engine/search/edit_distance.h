@@ -1,5 +1,7 @@
 #pragma once
 
+#include <span>
+#include <string>
 #include <vector>
 
 #include "util/bytes.h"
@@ -24,5 +26,8 @@ class EditDistance {
 };
 
 size_t edit_distance(Bytes a, Bytes b, bool utf8);
+
+// For "did you mean": the place of the first choice that is most like `word`.
+size_t nearest_word(Bytes word, std::span<const std::string> choices);
 
 }  // namespace tansu

@@ -1,11 +1,13 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "io/file.h"
+#include "search/edit_distance.h"
 #include "store/cursor.h"
 
 namespace tansu {
@@ -27,7 +29,7 @@ class Search {
  private:
   using Ranked = std::pair<size_t, std::string>;
 
-  void rank(Bytes key);
+  void rank(EditDistance& from_pattern, Bytes key);
 
   std::string pattern_;
   size_t capacity_;
@@ -37,9 +39,9 @@ class Search {
   bool inclusive_ = true;
   bool reverse_ = false;
 
-  // A mode either filters keys or ranks them. A distance above the limit need not be exact.
+  // A mode either filters keys or ranks them.
   std::function<bool(Bytes key)> matches_;
-  std::function<size_t(Bytes key, size_t limit)> distance_;
+  std::optional<EditDistance> distance_;
 
   std::vector<std::string> results_;
   // A heap with the worst key on top.

@@ -40,6 +40,8 @@ struct Header {
 std::optional<Header> read_header(const File& file);
 void write_header(File& file, const Header& header);
 
+// Unaffected by a later change of the working directory.
+std::string absolute_prefix(FileSystem& fs, const std::string& prefix);
 std::string file_path(const std::string& prefix, uint64_t number);
 // Ascending.
 std::vector<uint64_t> file_numbers(FileSystem& fs, const std::string& prefix);

@@ -7,7 +7,8 @@ namespace tansu::ulog {
 // Walks the messages of one log file, which another process may be extending or trimming.
 class MessageScanner {
  public:
-  explicit MessageScanner(File& file) : file_(file) {}
+  MessageScanner(File& file, uint64_t offset)
+      : file_(file), offset_(offset), buffer_offset_(offset) {}
 
   // False, without moving, where no whole message follows; a later call looks again. The entry's
   // bytes last until the next call.
@@ -24,8 +25,8 @@ class MessageScanner {
   const char* peek(size_t size);
 
   File& file_;
-  uint64_t offset_ = kHeaderSize;
-  uint64_t buffer_offset_ = kHeaderSize;
+  uint64_t offset_;
+  uint64_t buffer_offset_;
   std::string buffer_;
 };
 

@@ -1,0 +1,222 @@
+#include "ulog/log_writer.h"
+
+#include <algorithm>
+#include <map>
+
+#include "io/mapping_guard.h"
+#include "io/paths.h"
+#include "ulog/message_scanner.h"
+#include "util/clock.h"
+
+namespace tansu::ulog {
+namespace {
+
+UpdateLogEntry with_change(UpdateLogEntry entry, const Change& change) {
+  entry.type = change.value ? UpdateLogEntry::Type::kSet : UpdateLogEntry::Type::kRemove;
+  entry.key = change.key;
+  entry.value = change.value.value_or(Bytes());
+  return entry;
+}
+
+// Whether a staged commit is at the scanner, and replaying it would leave the store as it is.
+bool store_has_staged_commit(MessageScanner scanner, const Reader& store) {
+  UpdateLogEntry entry;
+  if (!scanner.next_unmarked(entry)) return false;
+  if (entry.type == UpdateLogEntry::Type::kClear) return store.count() == 0;
+
+  const auto before = [order = store.order()](const std::string& a, const std::string& b) {
+    return order->compare(a, b) < 0;
+  };
+  // Only the last change of a key counts.
+  std::map<std::string, bool, decltype(before)> agrees(before);
+  std::string scratch;
+  do {
+    const std::optional<Bytes> value = store.get(entry.key, scratch);
+    agrees[std::string(entry.key)] =
+        entry.type == UpdateLogEntry::Type::kSet ? value == entry.value : !value;
+  } while (scanner.next(entry));
+  return std::all_of(agrees.begin(), agrees.end(), [](const auto& pair) { return pair.second; });
+}
+
+}  // namespace
+
+LogWriter::LogWriter(FileSystem& fs, const Options& options, const Reader& store)
+    : fs_(fs),
+      prefix_(absolute_prefix(fs, options.ulog_prefix)),
+      lock_policy_(options.lock),
+      max_file_size_(options.ulog_max_file_size),
+      server_id_(options.ulog_server_id),
+      dbm_index_(options.ulog_dbm_index) {
+  open_last_file();
+  resume(store);
+}
+
+void LogWriter::open_last_file() {
+  const auto last_number = [&] {
+    const std::vector<uint64_t> numbers = file_numbers(fs_, prefix_);
+    return numbers.empty() ? 0 : numbers.back();
+  };
+  // Whoever held the lock may have gone on to another file meanwhile.
+  do {
+    header_.file_number = last_number();
+    file_.reset();
+    file_ = open_locked(fs_, file_path(prefix_, header_.file_number), OpenMode::kCreate, {},
+                        lock_policy_);
+  } while (last_number() != header_.file_number);
+}
+
+void LogWriter::resume(const Reader& store) {
+  const uint64_t number = header_.file_number;
+  const std::optional<Header> found = read_header(*file_);
+  if (!found) {
+    file_.reset();
+    return begin_file(number);
+  }
+  header_ = *found;
+  header_.file_number = number;
+  latest_millis_ = header_.latest_millis;
+
+  MessageScanner scanner(*file_, header_.size);
+  const auto skip_messages = [&] {
+    for (UpdateLogEntry entry; scanner.next(entry);) {
+      latest_millis_ = std::max(latest_millis_, entry.timestamp_millis);
+    }
+  };
+  skip_messages();
+  if (store_has_staged_commit(scanner, store)) {
+    file_->write(scanner.offset(), Bytes(&kMessageMark, 1));
+    skip_messages();
+  }
+  end_ = scanner.offset();
+  if (end_ == file_->size()) return;
+
+  // What lies behind the last message may be worth salvaging, so it is not written over.
+  seal_file();
+  begin_file(number + 1);
+}
+
+void LogWriter::begin_file(uint64_t number) {
+  const Header header{.cyclic_magic = 1, .file_number = number, .latest_millis = latest_millis_};
+  std::shared_ptr<File> file =
+      open_locked(fs_, file_path(prefix_, number), OpenMode::kCreate, {}, lock_policy_);
+  if (file->size() > kHeaderSize) {
+    fail(Code::kInfeasible, "another database writes to this update log; give each its own prefix",
+         file->path());
+  }
+  if (file_) file->copy_permissions(*file_);
+  write_header(*file, header);
+  file->sync();
+  fs_.sync_directory(parent_directory(prefix_));
+  file_ = std::move(file);
+  header_ = header;
+  end_ = kHeaderSize;
+}
+
+void LogWriter::sync(File& file) {
+  try {
+    file.sync();
+  } catch (...) {
+    flush_failed_ = true;
+    throw;
+  }
+}
+
+void LogWriter::store_header(uint64_t size, int64_t latest_millis) {
+  Header header = header_;
+  header.cyclic_magic = static_cast<uint8_t>(header.cyclic_magic % 255 + 1);
+  header.size = size;
+  header.latest_millis = latest_millis;
+  write_header(*file_, header);
+  header_ = header;
+}
+
+void LogWriter::seal_file() {
+  if (end_ > header_.size) {
+    sync(*file_);
+    store_header(end_, latest_millis_);
+  }
+  sync(*file_);
+}
+
+UpdateLogEntry LogWriter::new_entry() const {
+  UpdateLogEntry entry;
+  entry.timestamp_millis = std::max(latest_millis_, wall_clock_micros() / 1000);
+  entry.server_id = server_id_;
+  entry.dbm_index = dbm_index_;
+  return entry;
+}
+
+void LogWriter::check_usable() const {
+  check_mappings(prefix_);
+  if (flush_failed_) {
+    fail(Code::kSystem, "a flush of the update log has failed; reopen the database", prefix_);
+  }
+}
+
+char* LogWriter::reserve(size_t size, int64_t millis) {
+  check_usable();
+  const std::lock_guard guard(mutex_);
+  if (end_ >= max_file_size_ && end_ > kHeaderSize) {
+    file_->truncate(end_);
+    seal_file();
+    begin_file(header_.file_number + 1);
+  }
+  if (end_ + size > file_->size()) {
+    file_->grow(end_ + size + std::clamp(end_ / 8, 64 * kKiB, 16 * kMiB));
+  }
+  latest_millis_ = millis;
+  staged_size_ = size;
+  return file_->data() + end_;
+}
+
+void LogWriter::stage(std::span<const Change> changes) {
+  const UpdateLogEntry blank = new_entry();
+  size_t size = 0;
+  for (const Change& change : changes) size += message_size(with_change(blank, change));
+  char* const start = reserve(size, blank.timestamp_millis);
+  char* out = start;
+  for (const Change& change : changes) {
+    if (out != start) *out = kMessageMark;
+    out = store_unmarked_message(out, with_change(blank, change));
+  }
+  check_mappings(prefix_);
+}
+
+void LogWriter::stage_clear() {
+  const UpdateLogEntry entry = new_entry();
+  store_unmarked_message(reserve(message_size(entry), entry.timestamp_millis), entry);
+  check_mappings(prefix_);
+}
+
+void LogWriter::publish() noexcept {
+  if (staged_size_ == 0) return;
+  const std::lock_guard guard(mutex_);
+  std::atomic_ref(file_->data()[end_]).store(kMessageMark, std::memory_order_release);
+  end_ += staged_size_;
+}
+
+void LogWriter::discard() noexcept { std::memset(file_->data() + end_, 0, staged_size_); }
+
+void LogWriter::flush() {
+  check_usable();
+  std::unique_lock guard(mutex_);
+  const std::shared_ptr<File> file = file_;
+  const uint64_t end = end_;
+  const int64_t latest_millis = latest_millis_;
+  if (end == header_.size) return;
+  guard.unlock();
+  sync(*file);
+  guard.lock();
+  // Another flush may have taken the report of a failure that concerns our bytes too.
+  check_usable();
+  if (file == file_ && end > header_.size) store_header(end, latest_millis);
+}
+
+void LogWriter::close() {
+  check_usable();
+  file_->truncate(end_);
+  seal_file();
+  file_.reset();
+}
+
+}  // namespace tansu::ulog
