@@ -15,13 +15,15 @@ class Codec {
  public:
   virtual ~Codec() = default;
 
-  // Both replace the content of `out`.
+  // Both replace the content of `out`. A value that decode() would refuse as too large is
+  // INVALID_ARGUMENT.
   virtual void encode(Bytes plain, std::string& out) const = 0;
-  // False if `stored` is not valid or would inflate past kMaxValueSize.
+  // False if `stored` is not valid or would inflate past the limit.
   [[nodiscard]] virtual bool decode(Bytes stored, std::string& out) const = 0;
 };
 
 // Null for kNone. Throws NOT_IMPLEMENTED, naming the package to install, if a library is missing.
-std::shared_ptr<const Codec> make_codec(CodecKind kind, Bytes cipher_key);
+std::shared_ptr<const Codec> make_codec(CodecKind kind, Bytes cipher_key,
+                                        size_t max_plain_size = kMaxValueSize);
 
 }  // namespace tansu
