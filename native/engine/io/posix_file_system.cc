@@ -98,6 +98,7 @@ class PosixFileSystem final : public FileSystem {
     std::vector<std::string> names;
     while (true) {
       errno = 0;
+      // NOLINTNEXTLINE(concurrency-mt-unsafe): each call has its own stream
       const dirent* entry = ::readdir(stream.get());
       if (entry == nullptr) break;
       const std::string_view name = entry->d_name;
