@@ -1,0 +1,43 @@
+const lmdb = require('lmdb');
+
+const ENCODINGS = {
+  text: { encoding: 'string' },
+  object: { encoding: 'msgpack', sharedStructuresKey: Symbol.for('structures') },
+  vector: { encoding: 'binary' },
+};
+
+const bytesOf = (vector) => Buffer.from(vector.buffer, vector.byteOffset, vector.byteLength);
+const vectorOf = (bytes) => new Float32Array(bytes.buffer, bytes.byteOffset, bytes.length / 4);
+
+function open(path, { durable, binaryKeys, values = 'text' }) {
+  const db = lmdb.open({
+    path,
+    ...ENCODINGS[values],
+    ...(binaryKeys && { keyEncoding: 'binary' }),
+    // With overlappingSync, a write would be acknowledged before its flush.
+    ...(durable ? { overlappingSync: false } : { noSync: true }),
+  });
+  const vectors = values === 'vector';
+  const set = vectors
+    ? (key, value) => db.putSync(key, bytesOf(value))
+    : (key, value) => db.putSync(key, value);
+  return {
+    set,
+    setMany: (records, from, to) =>
+      db.transactionSync(() => {
+        for (let i = from; i < to; i++) set(records.keys[i], records.value(i));
+      }),
+    get: vectors ? (key) => vectorOf(db.getBinary(key)) : (key) => db.get(key),
+    getBuffer: (key) => db.getBinary(key),
+    setAsync: (key, value) => db.put(key, value),
+    // getMany is its one read that leaves the event loop.
+    getAsync: (key) => db.getMany([key]).then((found) => found[0]),
+    scan(visit) {
+      for (const { key, value } of db.getRange()) visit(key, value);
+    },
+    range: (start, limit) => [...db.getRange({ start, limit })].length,
+    close: () => db.close(),
+  };
+}
+
+module.exports = { open };

@@ -1,0 +1,54 @@
+const { AsyncDBM, DBM, Store } = require('../..');
+
+function inTransaction(db) {
+  return (records, from, to) =>
+    db.transaction(() => {
+      for (let i = from; i < to; i++) db.set(records.keys[i], records.value(i));
+    });
+}
+
+function openStore(path, values) {
+  const store = Store.open(path, { codec: values === 'vector' ? 'float32' : 'msgpack' });
+  return {
+    set: (key, value) => store.set(key, value),
+    setMany: inTransaction(store),
+    get: (key) => store.get(key),
+    scan(visit) {
+      for (const [key, value] of store.entries()) visit(key, value);
+    },
+    close: () => store.close(),
+  };
+}
+
+function openPlain(path, { durable, cacheSize }) {
+  const options = {};
+  if (durable) options.durability = 'disk';
+  if (cacheSize) options.cacheSize = cacheSize;
+  const db = DBM.open(path, options);
+  const pool = new AsyncDBM(db);
+  return {
+    path,
+    dbm: db,
+    pool,
+    set: (key, value) => db.set(key, value),
+    setMany: inTransaction(db),
+    get: (key) => db.getStr(key),
+    getBuffer: (key) => db.get(key),
+    setAsync: (key, value) => pool.set(key, value),
+    getAsync: (key) => pool.getStr(key),
+    scan(visit) {
+      for (const [key, value] of db.entriesStr()) visit(key, value);
+    },
+    range: db.isOrdered() ? (gte, limit) => [...db.entriesStr({ gte, limit })].length : undefined,
+    close: () => pool.close(),
+  };
+}
+
+function opener(extension) {
+  return (path, settings) =>
+    settings.values
+      ? openStore(path + extension, settings.values)
+      : openPlain(path + extension, settings);
+}
+
+module.exports = { opener };

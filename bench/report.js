@@ -1,0 +1,110 @@
+// Turns results into Markdown tables, with every target and whether it is met.
+const { ENGINES } = require('./engines/index.js');
+const { SECTIONS } = require('./sections/index.js');
+
+const rounded = (value) =>
+  Number(value.toPrecision(3)).toLocaleString('en-US', { maximumFractionDigits: 3 });
+
+function formatValue(value, unit) {
+  if (unit) return `${rounded(value)}${unit === '×' || unit === '%' ? '' : ' '}${unit}`;
+  if (value >= 999_500) return `${(value / 1e6).toFixed(2)}M`;
+  return value >= 1000 ? `${rounded(value / 1000)}k` : rounded(value);
+}
+
+const forEngine = (target, engine) => (typeof target === 'object' ? target[engine] : target);
+
+/** The highest figure of the engines that are not ours, if any ran. */
+function bestPeer(figures) {
+  const peers = Object.keys(figures).filter((engine) => !ENGINES[engine].ours);
+  return peers.length > 0 ? Math.max(...peers.map((engine) => figures[engine].value)) : undefined;
+}
+
+/** How one of our figures stands: `{ text, missed, lost }`, with no text if nothing compares. */
+function judge(results, name, row, engine) {
+  const figures = results[name].rows[row.id];
+  const { value } = figures[engine];
+  const peer = bestPeer(figures);
+  const lost = peer !== undefined && value < peer;
+  if (row.times === undefined) {
+    const [most, least] = [forEngine(row.atMost, engine), forEngine(row.atLeast, engine)];
+    const limit =
+      most === undefined
+        ? `at least ${formatValue(least, row.unit)}`
+        : `at most ${formatValue(most, row.unit)}`;
+    return { text: limit, missed: value > most || value < least, lost };
+  }
+  const base = row.of ? results[row.of.section ?? name]?.rows[row.of.load]?.[engine]?.value : peer;
+  const target = forEngine(row.times, engine);
+  if (base === undefined || target === undefined) return { lost };
+  // Rounded down, so that a miss never prints as the target itself.
+  const ratio = Math.floor((value / base) * 100) / 100;
+  const text = `${ratio}×${row.of ? ` ${row.of.title}` : ''}, target ${target}`;
+  return { text, missed: value / base < target, lost };
+}
+
+function cell(results, name, row, engine) {
+  const figure = results[name].rows[row.id][engine];
+  if (figure === undefined) return '–';
+  const shown = formatValue(figure.value, row.unit) + (figure.cut ? '†' : '');
+  if (!ENGINES[engine].ours) return shown;
+  const { text, missed, lost } = judge(results, name, row, engine);
+  const verdict = lost ? ' **lost**' : missed ? ' **missed**' : '';
+  return `${shown}${text ? ` (${text})` : ''}${verdict}`;
+}
+
+/** The rows of a section that have figures. */
+function measuredRows(results, name) {
+  return SECTIONS[name].rows.filter((row) => results[name].rows[row.id]);
+}
+
+/** The table of one section, as rows of cells. */
+function tableOf(results, name) {
+  const rows = measuredRows(results, name);
+  const engines = SECTIONS[name].engines.filter((engine) =>
+    rows.some((row) => results[name].rows[row.id][engine]),
+  );
+  return [
+    ['', ...engines.map((engine) => ENGINES[engine].title)],
+    ...rows.map((row) => [row.title, ...engines.map((engine) => cell(results, name, row, engine))]),
+  ];
+}
+
+function caption({ count, repeats, seconds, date, machine }) {
+  const runs = repeats === 1 ? 'one run' : `median of ${repeats} runs`;
+  return `${count.toLocaleString('en-US')} records, ${runs}, time box ${seconds} s. ${date}; ${machine}.`;
+}
+
+function markdown(results, name) {
+  const [head, ...body] = tableOf(results, name);
+  const rule = head.map((_, column) => (column === 0 ? '---' : '--:'));
+  const lines = [head, rule, ...body].map((cells) => `| ${cells.join(' | ')} |`);
+  const { versions } = results[name];
+  return `${lines.join('\n')}\n\n${caption(results[name])}${versions ? ` ${versions}.` : ''}`;
+}
+
+function plainText(results, name) {
+  const table = tableOf(results, name).map((cells) =>
+    cells.map((text) => text.replaceAll('**', '')),
+  );
+  const widths = table[0].map((_, column) =>
+    Math.max(...table.map((cells) => cells[column].length)),
+  );
+  const lines = table.map((cells) =>
+    cells
+      .map((text, column) => text.padEnd(widths[column]))
+      .join('  ')
+      .trimEnd(),
+  );
+  return `${SECTIONS[name].title}\n${lines.join('\n')}\n${caption(results[name])}`;
+}
+
+/** Replaces what is between `<!-- bench:NAME -->` and `<!-- /bench -->` for each section. */
+function fillPage(page, results) {
+  return page.replace(
+    /(<!-- bench:(\w+) -->\n).*?(<!-- \/bench -->)/gs,
+    (old, open, name, close) =>
+      results[name] ? `${open}${markdown(results, name)}\n${close}` : old,
+  );
+}
+
+module.exports = { caption, fillPage, formatValue, measuredRows, plainText };

@@ -1,0 +1,18 @@
+// A section is a table: { title, engines, rows }, and `scale` if its record count is a multiple of
+// --count. A row is { id, title, run(job) }, and may have:
+//   unit     what it measures, if not operations a second
+//   engines  those of the section's that can run it
+//   times    the target, as a multiple of the best peer or of the row named in `of`
+//   atMost, atLeast   the target, as a plain figure
+// A target is a number, or an object with one for each of our engines.
+const SECTIONS = {
+  main: require('./main.js'),
+  tkrzw: require('./tkrzw.js'),
+  variety: require('./variety.js'),
+  store: require('./store.js'),
+  level: require('./level.js'),
+  behaviour: require('./behaviour.js'),
+  scale: require('./scale.js'),
+};
+
+module.exports = { SECTIONS };

@@ -1,0 +1,55 @@
+const { keyOf, randomSource, randomStrings } = require('../data.js');
+const loads = require('../loads.js');
+const { filling, reading, writing } = require('./rows.js');
+
+function objectShape() {
+  const values = randomStrings(4099, 12).map((name, id) => ({
+    id,
+    name,
+    email: `${name}@example.com`,
+    active: id % 2 === 0,
+    score: id / 7,
+    created: new Date(1.7e12 + id),
+    tags: ['reader', name.slice(0, 4)],
+    address: { city: name.slice(4), zip: 10_000 + id },
+  }));
+  return { key: keyOf, values };
+}
+
+function vectorShape() {
+  const random = randomSource(4);
+  const vector = () => Float32Array.from({ length: 768 }, () => random(2 ** 24) / 2 ** 24);
+  return { key: keyOf, values: Array.from({ length: 257 }, vector) };
+}
+
+function rowsFor(id, title, data, same) {
+  return [
+    { id: `${id}-set`, title: `${title}: set, one call each`, run: writing(loads.set, { data }) },
+    { id: `${id}-transaction`, title: `${title}: transactions of 1,000`, run: filling({ data }) },
+    {
+      id: `${id}-get`,
+      title: `${title}: random get`,
+      run: reading(loads.get, { data, extra: same }),
+    },
+  ].map((row) => ({ ...row, times: 1 }));
+}
+
+const objects = (job) => job.dataSet('objects', job.count, objectShape, { values: 'object' });
+const vectors = (job) =>
+  job.dataSet('vectors', Math.ceil(job.count / 5), vectorShape, { values: 'vector' });
+
+module.exports = {
+  title: 'The Store',
+  engines: ['hash', 'tree', 'lmdb'],
+  scale: 0.2,
+  timeBox: 0.5,
+  rows: [
+    ...rowsFor(
+      'object',
+      'objects',
+      objects,
+      (a, b) => a.id === b.id && a.address.zip === b.address.zip,
+    ),
+    ...rowsFor('vector', '768 floats', vectors, (a, b) => a.length === 768 && a[767] === b[767]),
+  ],
+};

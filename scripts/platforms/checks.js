@@ -1,0 +1,186 @@
+// Each check is { id, title, run(bench) }, and throws if it fails. The quick ones run in CI.
+const assert = require('node:assert');
+const {
+  copyFileSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} = require('node:fs');
+const { join } = require('node:path');
+const { devDependencies } = require('../../package.json');
+const { root } = require('../shell.js');
+const { attempt, exec, expectMainJob } = require('./workbench.js');
+
+const node = process.execPath;
+const devTool = (name) => join(root, 'node_modules', '.bin', name);
+const packageIn = (project) => join(project, 'node_modules', 'tansu-dbm');
+
+function runsBothWays(project, program, args = [], env = {}) {
+  for (const script of ['required.js', 'imported.mjs'])
+    expectMainJob(project, program, [...args, script], env);
+}
+
+function withoutCompiler(bench) {
+  const PATH = join(bench.dir, 'bare-path');
+  mkdirSync(PATH);
+  for (const name of ['node', 'npm', 'sh']) {
+    symlinkSync(exec(root, 'sh', ['-c', `command -v ${name}`]).trim(), join(PATH, name));
+  }
+  runsBothWays(bench.project('scripts-off', ['--ignore-scripts', bench.tarball], { PATH }), node);
+  const project = bench.project('scripts-on', [bench.tarball], { PATH });
+  assert(!existsSync(join(packageIn(project), 'build')), 'the install hook compiled');
+  const tansu = (...args) => exec(project, 'node_modules/.bin/tansu', args, { PATH });
+  tansu('create', 'words.tkh');
+  tansu('set', 'words.tkh', 'first', 'hop');
+  assert.strictEqual(tansu('get', 'words.tkh', 'first').trim(), 'hop');
+}
+
+function withoutPrebuild(bench, name) {
+  const project = bench.project(name, ['--ignore-scripts', bench.tarball]);
+  rmSync(join(packageIn(project), 'prebuilds'), { recursive: true });
+  return project;
+}
+
+function explainsMissingPrebuild(bench) {
+  const { status, output } = attempt(withoutPrebuild(bench, 'no-prebuild'), node, ['required.js']);
+  assert.notStrictEqual(status, 0);
+  assert.match(
+    output,
+    new RegExp(`${process.platform}-${process.arch}.*npm rebuild tansu-dbm`, 's'),
+  );
+}
+
+function buildsFromSource(bench) {
+  const project = withoutPrebuild(bench, 'from-source');
+  exec(project, 'npm', ['rebuild', 'tansu-dbm']);
+  runsBothWays(project, node);
+}
+
+function compilesStrictly(bench) {
+  const peers = ['abstract-level', 'keyv', '@types/node'].map(
+    (name) => `${name}@${devDependencies[name]}`,
+  );
+  const project = bench.project('typed', ['--ignore-scripts', bench.tarball, ...peers]);
+  for (const extension of ['mts', 'cts'])
+    copyFileSync(join(project, 'typed.ts'), join(project, `typed.${extension}`));
+  const settings =
+    '--strict --module node16 --target es2022 --lib es2022,esnext.disposable --types node';
+  exec(project, devTool('tsc'), [...settings.split(' '), 'typed.mts', 'typed.cts']);
+  for (const script of ['typed.mjs', 'typed.cjs']) expectMainJob(project, node, [script]);
+}
+
+function underPnpm(bench) {
+  const project = bench.project('pnpm');
+  const store = ['--store-dir', join(bench.dir, 'pnpm-store')];
+  exec(project, bench.tool('pnpm@10', '.bin/pnpm'), [
+    'add',
+    '--ignore-scripts',
+    ...store,
+    bench.tarball,
+  ]);
+  runsBothWays(project, node);
+}
+
+function inBundle(bench) {
+  const esbuild = bench.tool('esbuild@0.28', '.bin/esbuild');
+  const bundle = (...more) =>
+    exec(bench.installed, esbuild, ['required.js', '--bundle', '--platform=node', ...more]);
+  bundle('--external:tansu-dbm', '--outfile=external.js');
+  expectMainJob(bench.installed, node, ['external.js']);
+
+  const alone = join(bench.dir, 'bundle');
+  bundle(`--outfile=${join(alone, 'app', 'main.js')}`);
+  cpSync(join(packageIn(bench.installed), 'prebuilds'), join(alone, 'prebuilds'), {
+    recursive: true,
+  });
+  expectMainJob(alone, node, ['app/main.js']);
+}
+
+/** Runs the conformance suite on the prebuild, with `program` as the Node of its workers. */
+function conforms(program, arch) {
+  const args = ['run', '--config', join(__dirname, 'vitest.config.mts'), 'test/conformance'];
+  const env = { PREBUILDS_ONLY: '1', TANSU_NODE: program, TANSU_ARCH: arch, NO_COLOR: '1' };
+  return exec(root, devTool('vitest'), args, env).match(/Tests +(.*)/)[1];
+}
+
+function onNode(version) {
+  function run(bench) {
+    const program = bench.node(version);
+    runsBothWays(bench.installed, program);
+    return `${exec(root, program, ['--version']).trim()}; conformance: ${conforms(program, process.arch)}`;
+  }
+  return { id: `node${version}`, title: `Node ${version}`, run };
+}
+
+function onRuntime(name, spec, args) {
+  function run(bench) {
+    const program = bench.tool(spec, `.bin/${name.toLowerCase()}`);
+    runsBothWays(bench.installed, program, args, { DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' });
+    return exec(root, program, ['--version']).split('\n')[0];
+  }
+  return { id: name.toLowerCase(), title: name, run };
+}
+
+function onArm64(bench) {
+  const wrapper = join(bench.dir, 'node-arm64');
+  const script = '#!/bin/sh\nexec qemu-aarch64 -L /usr/aarch64-linux-gnu "$0.real" "$@"\n';
+  symlinkSync(bench.node('20.20.2', 'arm64'), `${wrapper}.real`);
+  writeFileSync(wrapper, script, { mode: 0o755 });
+  expectMainJob(bench.installed, wrapper, ['required.js']);
+  return `conformance: ${conforms(wrapper, 'arm64')}`;
+}
+
+const QUICK = [
+  {
+    id: 'tarball',
+    title: 'the tarball, with no compiler, scripts off and on',
+    run: withoutCompiler,
+  },
+  { id: 'load-error', title: 'advice when no addon matches', run: explainsMissingPrebuild },
+  {
+    id: 'types',
+    title: 'a strict TypeScript consumer, as ESM and CommonJS',
+    run: compilesStrictly,
+  },
+  {
+    id: 'publint',
+    title: 'publint',
+    run: (bench) => void exec(root, devTool('publint'), ['run', '--strict', bench.tarball]),
+  },
+  { id: 'attw', title: 'attw', run: (bench) => void exec(root, devTool('attw'), [bench.tarball]) },
+];
+
+const SLOW = [
+  onNode(22),
+  onNode(24),
+  onRuntime('Bun', 'bun@1.5.0', []),
+  onRuntime('Deno', 'deno@2.9.6', [
+    'run',
+    '--allow-read',
+    '--allow-write',
+    '--allow-env',
+    '--allow-ffi',
+    '--allow-sys',
+    '--unstable-detect-cjs',
+  ]),
+  { id: 'pnpm', title: 'pnpm with scripts off', run: underPnpm },
+  {
+    id: 'jest',
+    title: 'Jest',
+    run: (bench) =>
+      void exec(bench.installed, bench.tool('jest@30', '.bin/jest'), ['--testRegex', 'jest\\.js$']),
+  },
+  { id: 'esbuild', title: 'both esbuild recipes', run: inBundle },
+  { id: 'arm64', title: 'linux-arm64 under qemu', run: onArm64 },
+  { id: 'source', title: 'a build from source', run: buildsFromSource },
+  {
+    id: 'git',
+    title: 'the last commit, from a git URL',
+    run: (bench) => runsBothWays(bench.project('from-git', [`git+file://${root}`]), node),
+  },
+];
+
+module.exports = { QUICK, SLOW };

@@ -1,0 +1,1 @@
+require('./main-job.js').mainJob().then(console.log);

@@ -1,0 +1,44 @@
+// Packs the package and tries it as users get it. docs/platforms.md lists the checks.
+// Usage: node scripts/platforms/run.js [--quick | CHECK...]
+const { root } = require('../shell.js');
+const { QUICK, SLOW } = require('./checks.js');
+const { Workbench, exec } = require('./workbench.js');
+
+function choose(args) {
+  const all = [...QUICK, ...SLOW];
+  if (args.length === 0) return all;
+  if (args.includes('--quick')) return QUICK;
+  const unknown = args.find((id) => !all.some((check) => check.id === id));
+  if (unknown === undefined) return all.filter((check) => args.includes(check.id));
+  console.error(
+    `There is no check '${unknown}'. Choose from: ${all.map(({ id }) => id).join(' ')}`,
+  );
+  return process.exit(2);
+}
+
+const checks = choose(process.argv.slice(2));
+if (checks.some(({ id }) => id === 'arm64')) {
+  console.log(
+    exec(root, process.execPath, ['scripts/prebuilds.js'])
+      .match(/^prebuilds.*/gm)
+      .join('\n'),
+  );
+}
+const bench = new Workbench();
+let failed = 0;
+try {
+  console.log(`Packed ${bench.tarball}`);
+  for (const { title, run } of checks) {
+    try {
+      const detail = run(bench);
+      console.log(`ok      ${title}${detail ? ` (${detail})` : ''}`);
+    } catch (error) {
+      failed++;
+      console.log(`FAILED  ${title}\n${error.message}`);
+    }
+  }
+} finally {
+  bench.remove();
+}
+console.log(`platforms: ${checks.length - failed} passed, ${failed} failed`);
+process.exitCode = failed > 0 ? 1 : 0;

@@ -1,0 +1,95 @@
+// The tarball, projects outside the checkout that install it, and the runtimes to try it on.
+const assert = require('node:assert');
+const { spawnSync } = require('node:child_process');
+const { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } = require('node:fs');
+const { tmpdir } = require('node:os');
+const { join } = require('node:path');
+const { root } = require('../shell.js');
+
+const NPM_FLAGS = ['--no-audit', '--no-fund', '--prefer-offline'];
+
+// What `npm run` adds would let a project find the checkout's own tools and settings.
+const userEnv = Object.fromEntries(
+  Object.entries(process.env).filter(
+    ([name]) => !/^(npm_(package|lifecycle)_|npm_config_local_prefix)/.test(name),
+  ),
+);
+userEnv.PATH = process.env.PATH.split(':')
+  .filter((dir) => !dir.includes('node_modules'))
+  .join(':');
+
+/** Runs a program and gives `{ status, output }`. */
+function attempt(cwd, program, args, env = {}) {
+  const result = spawnSync(program, args, {
+    cwd,
+    env: { ...userEnv, ...env },
+    encoding: 'utf8',
+    maxBuffer: 2 ** 28,
+  });
+  return { status: result.status, output: result.error?.message ?? result.stdout + result.stderr };
+}
+
+/** Runs a program that must succeed, and gives what it printed. */
+function exec(cwd, program, args, env) {
+  const { status, output } = attempt(cwd, program, args, env);
+  assert(status === 0, `\`${[program, ...args].join(' ')}\` failed:\n${output}`);
+  return output;
+}
+
+/** Runs a program that must do the main job. */
+function expectMainJob(cwd, program, args, env) {
+  assert.match(exec(cwd, program, args, env), /^The main job ran$/m);
+}
+
+class Workbench {
+  dir = mkdtempSync(join(tmpdir(), 'tansu-platforms-'));
+  #tarball;
+  #installed;
+
+  /** The path of the packed package. */
+  get tarball() {
+    if (!this.#tarball) {
+      exec(root, 'npm', ['pack', '--pack-destination', this.dir]);
+      this.#tarball = join(this.dir, `tansu-dbm-${require('../../package.json').version}.tgz`);
+    }
+    return this.#tarball;
+  }
+
+  /** A project with the consumer's scripts and, if `installArgs` are given, what they install. */
+  project(name, installArgs, env) {
+    const dir = join(this.dir, name);
+    cpSync(join(__dirname, 'consumer'), dir, { recursive: true });
+    writeFileSync(join(dir, 'package.json'), '{ "name": "consumer", "private": true }');
+    if (installArgs) exec(dir, 'npm', ['install', ...NPM_FLAGS, ...installArgs], env);
+    return dir;
+  }
+
+  /** A project with the tarball installed, for checks that leave it as it is. */
+  get installed() {
+    this.#installed ??= this.project('installed', ['--ignore-scripts', this.tarball]);
+    return this.#installed;
+  }
+
+  /** Installs a package under build/, where it stays for the next run, and gives one of its files. */
+  tool(spec, file, flags = []) {
+    const dir = join(root, 'build', 'tools', spec.replace(/\W/g, '-'));
+    const path = join(dir, 'node_modules', file);
+    if (!existsSync(path)) {
+      mkdirSync(dir, { recursive: true });
+      writeFileSync(join(dir, 'package.json'), '{ "private": true }');
+      exec(dir, 'npm', ['install', ...NPM_FLAGS, ...flags, spec]);
+    }
+    return path;
+  }
+
+  /** The program of another Node. --force lets npm install one for another processor. */
+  node(version, arch = process.arch) {
+    return this.tool(`node-linux-${arch}@${version}`, `node-linux-${arch}/bin/node`, ['--force']);
+  }
+
+  remove() {
+    rmSync(this.dir, { recursive: true });
+  }
+}
+
+module.exports = { Workbench, attempt, exec, expectMainJob };
