@@ -1,0 +1,123 @@
+#include "skip/current_file.h"
+
+#include "io/paths.h"
+#include "skip/repair.h"
+
+namespace tansu {
+
+SkipLayout layout_with(SkipLayout base, const Options& options) {
+  return {options.offset_width.value_or(base.offset_width),
+          options.step_unit.value_or(base.step_unit), options.max_level.value_or(base.max_level)};
+}
+
+CurrentSkipFile::CurrentSkipFile(FileSystem& fs, std::string path, const Options& options)
+    : fs_(fs), path_(std::move(path)), options_(options) {
+  if (path_.empty()) fail(Code::kInvalidArgument, "a skip database needs a file; give a path");
+  if (options.read_only) {
+    open_reader();
+  } else {
+    open_writer();
+  }
+}
+
+void CurrentSkipFile::open_reader() {
+  while (true) {
+    // Mapped whatever the options say, because is_stale() watches its header.
+    std::shared_ptr<File> locked = open_locked(fs_, path_, OpenMode::kRead, {}, options_.lock);
+    std::shared_ptr<const SkipFile> file = open_view(path_);
+    if (file->file().id() != locked->id()) continue;
+    locked_ = std::move(locked);
+    file_ = std::move(file);
+    return;
+  }
+}
+
+void CurrentSkipFile::open_writer() {
+  locked_ = open_locked(fs_, path_, options_.open_mode(), {.mapped = false}, options_.lock);
+  const bool start_empty = options_.truncate || locked_->size() == 0;
+  if (!start_empty) file_ = open_view(path_);
+  if (options_.lock.enabled) remove_leftovers();
+  if (start_empty) {
+    replace_with({.model = {.layout = layout_with({}, options_)}});
+  } else if (!file_->is_healthy()) {
+    recover();
+  } else if (file_->header().replaced) {
+    // The last writer died between announcing a new file and renaming it.
+    set_replaced_flag(false);
+  }
+}
+
+std::shared_ptr<const SkipFile> CurrentSkipFile::open_view(const std::string& name) const {
+  std::unique_ptr<File> file = fs_.open(name, OpenMode::kRead, options_.access);
+  file->set_path(path_);
+  return std::make_shared<SkipFile>(std::move(file));
+}
+
+void CurrentSkipFile::recover() {
+  if (options_.restore_mode == RestoreMode::kReadOnly) return;
+  restored_ = true;
+  const bool only_left_open = file_->has_recorded_size() && !options_.restore_without_shortcuts;
+  if (only_left_open || options_.restore_mode == RestoreMode::kNoop) {
+    SkipHeader header = file_->header();
+    header.file_size = file_->end();
+    locked_->write(0, header.encode());
+    locked_->sync();
+    file_ = open_view(path_);
+    return;
+  }
+  const SkipSalvage salvage = salvage_skip_file(*file_, locked_->size(), target());
+  if (salvage.left_data_behind) damaged_copy_ = keep_damaged_skip_file(fs_, *locked_);
+  replace_with(salvage.content);
+}
+
+void CurrentSkipFile::replace_with(const SkipContent& content) {
+  Job job;
+  const SkipDraft draft = write_skip_file({fs_, path_, options_, locked_}, "open", content, job);
+  install(draft, prepare(draft));
+  sync_directory();
+}
+
+void CurrentSkipFile::remove_leftovers() const {
+  const std::string directory = parent_directory(path_);
+  const std::string prefix = base_name(path_) + kSkipTemporaryInfix;
+  for (const std::string& name : fs_.list(directory)) {
+    if (name.starts_with(prefix)) remove_quietly(fs_, join_path(directory, name));
+  }
+}
+
+std::shared_ptr<const SkipFile> CurrentSkipFile::prepare(const SkipDraft& draft) const {
+  draft.replacement->file().sync();
+  return open_view(draft.path);
+}
+
+void CurrentSkipFile::install(const SkipDraft& draft, std::shared_ptr<const SkipFile> file) {
+  // Announced first, so that no death of ours can leave a reader on the old file unawares.
+  // If the rename fails, the flag costs readers only a look at the path.
+  if (SkipHeader::has_magic(*locked_)) set_replaced_flag(true);
+  draft.replacement->install();
+  locked_ = draft.replacement->shared_file();
+  file_ = std::move(file);
+}
+
+void CurrentSkipFile::sync_directory() const { fs_.sync_directory(parent_directory(path_)); }
+
+void CurrentSkipFile::set_replaced_flag(bool replaced) const {
+  const char flag = replaced ? 1 : 0;
+  locked_->write(kSkipReplacedFlagOffset, Bytes(&flag, 1));
+}
+
+bool CurrentSkipFile::is_stale() const {
+  if (!options_.read_only) return false;
+  const char* header = locked_->data();
+  if (header == nullptr || locked_->size() < kSkipHeaderSize) return true;
+  return __atomic_load_n(header + kSkipReplacedFlagOffset, __ATOMIC_RELAXED) != 0;
+}
+
+void CurrentSkipFile::refresh() {
+  if (!options_.read_only) return;
+  const std::optional<FileInfo> named = fs_.stat(path_);
+  // An empty file is one that a writer is only now creating.
+  if (named && named->id != locked_->id() && named->size > 0) open_reader();
+}
+
+}  // namespace tansu
