@@ -1,0 +1,41 @@
+// Tells a database's type from its content or its name.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "store/options.h"
+
+namespace tansu {
+
+// What the first bytes of a file say about it.
+struct FileContent {
+  enum class Kind : uint8_t {
+    // Missing or empty.
+    kNothing,
+    kDatabase,
+    // It starts with zeros, as a database does whose header was never written or was wiped.
+    kBlank,
+    // It starts like flat records but does not go on as them.
+    kBrokenFlat,
+    kForeign,
+  };
+
+  Kind kind = Kind::kNothing;
+  // For kDatabase. Nothing for exported flat records, which name no type.
+  std::optional<StoreType> type = std::nullopt;
+  // For kForeign, such as "an SQLite database". May be empty.
+  std::string_view description = {};
+};
+
+// Takes no lock and changes nothing.
+FileContent examine_file(FileSystem& fs, const std::string& path);
+
+std::optional<StoreType> type_by_extension(const std::string& path);
+
+// As the `dbm` option spells it.
+std::string store_type_name(StoreType type);
+
+inline bool lives_in_memory(StoreType type) { return type >= StoreType::kTiny; }
+
+}  // namespace tansu
