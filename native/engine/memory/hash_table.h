@@ -102,7 +102,7 @@ class HashTable {
     const size_t size = std::min(keys.size(), heads.size());
     for (size_t i = 0; i < size; ++i) {
       heads[i] = &buckets_.heads[buckets_.index(primary_hash(keys[i]))];
-      __builtin_prefetch(heads[i]);
+      __builtin_prefetch(static_cast<const void*>(heads[i]));
     }
     for (size_t i = 0; i < size; ++i) __builtin_prefetch(*heads[i]);
   }
