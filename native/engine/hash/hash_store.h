@@ -31,6 +31,8 @@ struct HashTuning {
   std::span<const Change> initial_records;
   // Called, with no lock held, after a rebuild has put a new file in place.
   std::function<void()> on_replaced = nullptr;
+  // A file that can address this much gets wider offsets as it fills. A smaller one refuses writes.
+  uint64_t widening_capacity = 32 * kGiB;
 };
 
 // What opening the file had to do about an unclean end.

@@ -1,0 +1,92 @@
+#include "hash/basic_store.h"
+
+#include "hash/audit.h"
+#include "io/paths.h"
+#include "util/seconds.h"
+
+namespace tansu::hash {
+
+bool BasicStore::should_be_rebuilt() const {
+  const Layout& layout = shown_->header.layout;
+  const Moment& moment = shown_->moment;
+  return moment.count > layout.buckets ||
+         moment.end - shown_->file->record_base() >
+             2 * layout.compact_bound(moment.count, moment.data_size) + layout.compact_size(0, 128);
+}
+
+Properties BasicStore::inspect() const {
+  constexpr std::array kCrcNames = {"none", "crc-8", "crc-16", "crc-32"};
+  constexpr std::array kCodecNames = {"none", "zlib", "zstd", "lz4", "lzma", "rc4", "aes"};
+  const Header& header = shown_->header;
+  const Layout& layout = header.layout;
+  const auto number = [](uint64_t n) { return std::to_string(n); };
+  const bool restored = recovery_.kind != Recovery::kNone && !context_.options.read_only;
+  Properties properties = {
+      {"class", "HashDBM"},
+      {"healthy", is_healthy() ? "true" : "false"},
+      {"auto_restored", restored ? "true" : "false"},
+      {"path", context_.path},
+      {"cyclic_magic", number(header.cycle)},
+      {"pkg_major_version", number(header.major_version)},
+      {"pkg_minor_version", number(header.minor_version)},
+      {"static_flags", number(layout.static_flags())},
+      {"offset_width", number(layout.width)},
+      {"align_pow", number(layout.align_pow)},
+      {"closure_flags", header.closed ? "1" : "0"},
+      {"num_buckets", number(layout.buckets)},
+      {"num_records", number(shown_->moment.count)},
+      {"eff_data_size", number(shown_->moment.data_size)},
+      {"file_size", number(shown_->moment.end)},
+      {"timestamp", format_seconds(header.timestamp)},
+      {"db_type", number(header.db_type)},
+      {"max_file_size", number(layout.capacity())},
+      {"record_base", number(layout.record_base())},
+      {"update_mode", layout.appending() ? "appending" : "in-place"},
+      {"record_crc_mode", kCrcNames[static_cast<size_t>(layout.crc)]},
+      {"record_comp_mode", kCodecNames[static_cast<size_t>(layout.codec)]},
+      {"recovery", std::string(recovery_.method)},
+  };
+  if (!recovery_.kept_original.empty()) {
+    properties.emplace_back("kept_original", recovery_.kept_original);
+  }
+  return properties;
+}
+
+void BasicStore::show(const OpenFile& open, EmptyBuckets* empty_buckets) {
+  order_ = std::make_shared<HashOrder>(open.header.layout.buckets);
+  shown_ = &open;
+  empty_buckets_ = empty_buckets;
+}
+
+void BasicStore::set_recovery(RecoveryReport report) {
+  recovery_ = std::move(report);
+  recovery_kind_ = recovery_.kind;
+}
+
+void BasicStore::write_backup(const OpenFile& open, const std::string& path, bool hard,
+                              const std::function<void(Writer&)>& fill) {
+  FileSystem& fs = context_.fs;
+  const std::string target = fs.resolve(path);
+  const std::optional<FileInfo> existing = fs.stat(target);
+  if (target == context_.path || (existing && existing->id == open.file->file().id())) {
+    fail(Code::kInvalidArgument, "a database cannot be copied onto itself", path);
+  }
+  fs.make_directories(parent_directory(target));
+  const std::lock_guard only_one(backing_up_);
+  NewFile copy(fs, target, Purpose::kBackup, context_.options, Blueprint::like(open),
+               &open.file->file());
+  fill(*copy.writer());
+  copy.close_and_install(hard);
+}
+
+// Only the writable store keeps originals, and it sets its report once.
+VerifyReport BasicStore::verify_moment(const OpenFile& open, Job& job) const {
+  VerifyReport report = verify_file(*open.file, open.moment, job);
+  if (!context_.options.read_only && !recovery_.kept_original.empty()) {
+    report.add("recovery could not use all of the file, and kept the original as " +
+               recovery_.kept_original);
+  }
+  return report;
+}
+
+}  // namespace tansu::hash

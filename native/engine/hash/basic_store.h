@@ -1,0 +1,73 @@
+// What the writable and the read-only store have in common: all reading of the file that is shown.
+#pragma once
+
+#include <mutex>
+
+#include "hash/new_file.h"
+#include "hash/reading.h"
+#include "hash/survey.h"
+
+namespace tansu::hash {
+
+class BasicStore : public HashStore {
+ public:
+  std::optional<Bytes> get(Bytes key, std::string& scratch) const final {
+    return get_value(*shown_->file, shown_->moment.end, key, scratch);
+  }
+
+  std::unique_ptr<Cursor> cursor(const Seek& seek) const final {
+    return make_cursor(*shown_->file, shown_->moment.end, seek, empty_buckets_);
+  }
+
+  void prefetch(std::span<const Bytes> keys) const final {
+    prefetch_keys(*shown_->file, shown_->moment.end, keys);
+  }
+
+  uint64_t count() const final { return shown_->moment.count; }
+  std::shared_ptr<const KeyOrder> order() const final { return order_; }
+  StoreType type() const final { return StoreType::kHash; }
+  std::optional<Comparator> comparator() const final { return std::nullopt; }
+  uint64_t file_size() const final { return shown_->moment.end; }
+  int64_t timestamp_micros() const final { return shown_->header.timestamp; }
+  std::optional<FileId> file_id() const final { return shown_->file->file().id(); }
+  bool should_be_rebuilt() const final;
+  Properties inspect() const override;
+  std::shared_ptr<const Reader> freeze() const final { return view(); }
+  Recovery recovery() const final { return recovery_kind_; }
+  CommitNote note() const final { return shown_->moment.note; }
+  std::shared_ptr<const HashView> view() const final {
+    return make_view(shown_->file, shown_->moment);
+  }
+
+ protected:
+  explicit BasicStore(StoreContext context) : context_(std::move(context)) {}
+
+  // Both outlast their use. `empty_buckets` may be null.
+  void show(const OpenFile& open, EmptyBuckets* empty_buckets);
+  void set_recovery(RecoveryReport report);
+  // Writes a closed file at `path` with the settings of `open`, which `fill` fills.
+  void write_backup(const OpenFile& open, const std::string& path, bool hard,
+                    const std::function<void(Writer&)>& fill);
+  VerifyReport verify_moment(const OpenFile& open, Job& job) const;
+
+  const StoreContext context_;
+
+ private:
+  const OpenFile* shown_ = nullptr;
+  EmptyBuckets* empty_buckets_ = nullptr;
+  std::shared_ptr<const KeyOrder> order_;
+  RecoveryReport recovery_;
+  std::atomic<Recovery> recovery_kind_{Recovery::kNone};
+  // Two backups to one path would share their temporary file.
+  std::mutex backing_up_;
+};
+
+std::unique_ptr<HashStore> make_writable_store(const StoreContext& context,
+                                               const HashTuning& tuning,
+                                               std::shared_ptr<Writer> writer,
+                                               RecoveryReport report);
+// For a writable open too, when the file needs a recovery that the options forbid.
+std::unique_ptr<HashStore> make_read_only_store(const StoreContext& context,
+                                                std::shared_ptr<File> file);
+
+}  // namespace tansu::hash

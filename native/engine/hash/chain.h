@@ -1,0 +1,86 @@
+// Walks down a bucket's chain. No checksum covers links or types, so every step checks them.
+#pragma once
+
+#include "hash/hash_file.h"
+
+namespace tansu::hash {
+
+class Chain {
+ public:
+  Chain(const HashFile& file, uint64_t bucket, uint64_t limit)
+      : file_(file),
+        bucket_(bucket),
+        limit_(limit),
+        head_(file.head_at(bucket, limit)),
+        next_(head_) {}
+
+  // From a head that the bucket does not show yet.
+  Chain(const HashFile& file, uint64_t bucket, uint64_t limit, uint64_t head)
+      : file_(file), bucket_(bucket), limit_(limit), head_(head), next_(head) {}
+
+  uint64_t head() const { return head_; }
+  bool at_end() const { return next_ == 0; }
+  // The record before the one last read, or zero.
+  uint64_t parent() const { return parent_; }
+
+  // Stops at the record that decides about `key`, which may be a tombstone. The checksum of a live
+  // one with a value is left to whoever uses the value.
+  bool find(Bytes key, Record& record, std::string& scratch) {
+    while (!at_end()) {
+      step(record, scratch);
+      if (record.key() == key) return true;
+      check_membership(record, scratch);
+    }
+    return false;
+  }
+
+  // Takes every record in turn, until at_end().
+  void next(Record& record, std::string& scratch) {
+    step(record, scratch);
+    check_membership(record, scratch);
+  }
+
+ private:
+  // With fewer buckets, a damaged key too often hashes to the right one.
+  static constexpr uint64_t kManyBuckets = 64 * kKiB;
+  static constexpr uint64_t kCheapValueSize = kKiB;
+
+  void step(Record& record, std::string& scratch) {
+    if (const char* base = file_.file().data(); base != nullptr && next_ + 128 < limit_) {
+      __builtin_prefetch(base + next_ + 64);
+      __builtin_prefetch(base + next_ + 127);
+    }
+    file_.read(next_, limit_, record, scratch);
+    if (!record.is_live() || record.value_size == 0) {
+      if (record.type == RecordType::kVoid) file_.damaged("a chain holds a free record", next_);
+      file_.check(record, scratch);
+    }
+    // Brent's method: a landmark, moved at every power of two, is met again in any loop.
+    if (next_ == landmark_) file_.damaged("a chain runs in a circle", next_);
+    ++steps_;
+    if ((steps_ & (steps_ - 1)) == 0) landmark_ = next_;
+    parent_ = std::exchange(current_, next_);
+    next_ = record.child;
+  }
+
+  void check_membership(Record& record, std::string& scratch) const {
+    if (file_.layout().bucket_of(record.key()) != bucket_) {
+      file_.damaged("a record is on the wrong chain", record.offset);
+    }
+    if (file_.layout().buckets < kManyBuckets && record.value_size <= kCheapValueSize) {
+      file_.check(record, scratch);
+    }
+  }
+
+  const HashFile& file_;
+  uint64_t bucket_;
+  uint64_t limit_;
+  uint64_t head_;
+  uint64_t next_;
+  uint64_t current_ = 0;
+  uint64_t parent_ = 0;
+  uint64_t landmark_ = 0;
+  uint64_t steps_ = 0;
+};
+
+}  // namespace tansu::hash

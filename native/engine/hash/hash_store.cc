@@ -1,0 +1,55 @@
+#include "hash/hash_store.h"
+
+#include "hash/basic_store.h"
+#include "hash/recovery.h"
+
+namespace tansu {
+namespace hash {
+namespace {
+
+Blueprint first_blueprint(const Options& options, const HashTuning& tuning) {
+  const Layout layout = Layout{.buckets = round_buckets(tuning.initial_buckets)}.with(options);
+  Blueprint blueprint{
+      {.layout = layout}, make_value_codec(layout.codec, options.cipher_key), tuning.initial_note};
+  renew_key_check(blueprint.header, options.cipher_key);
+  return blueprint;
+}
+
+std::unique_ptr<HashStore> open_for_writing(const StoreContext& context, const HashTuning& tuning) {
+  const Options& options = context.options;
+  const bool existed = context.fs.stat(context.path).has_value();
+  const std::shared_ptr<File> file =
+      open_locked(context.fs, context.path, options.open_mode(), options.access, options.lock);
+  std::shared_ptr<Writer> writer;
+  RecoveryReport report;
+  if (options.truncate || file->size() == 0) {
+    try {
+      remove_leftovers(context.fs, context.path);
+      writer =
+          create_file(context, first_blueprint(options, tuning), tuning.initial_records, *file);
+    } catch (...) {
+      if (!existed && file->size() == 0) remove_quietly(context.fs, context.path);
+      throw;
+    }
+  } else {
+    Survey survey = survey_file(load_hash_file(file, options, false), context.fs.boot_id());
+    if (survey.condition != Condition::kClean && options.restore_mode == RestoreMode::kReadOnly) {
+      return make_read_only_store(context, file);
+    }
+    remove_leftovers(context.fs, context.path);
+    writer = start_writing(context, std::move(survey), report);
+  }
+  return make_writable_store(context, tuning, std::move(writer), std::move(report));
+}
+
+}  // namespace
+}  // namespace hash
+
+std::unique_ptr<HashStore> HashStore::open(const StoreContext& context, const HashTuning& tuning) {
+  const Options& options = context.options;
+  if (!options.read_only) return hash::open_for_writing(context, tuning);
+  return hash::make_read_only_store(context, open_locked(context.fs, context.path, OpenMode::kRead,
+                                                         options.access, options.lock));
+}
+
+}  // namespace tansu

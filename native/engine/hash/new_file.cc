@@ -1,0 +1,77 @@
+#include "hash/new_file.h"
+
+#include "io/paths.h"
+
+namespace tansu::hash {
+
+std::string temporary_suffix(Purpose purpose) {
+  constexpr std::array kNames = {"create", "rebuild", "restore", "backup", "damaged"};
+  return std::string(".tmp.") + kNames[static_cast<size_t>(purpose)];
+}
+
+void remove_leftovers(FileSystem& fs, const std::string& path) {
+  for (const Purpose purpose : {Purpose::kCreate, Purpose::kRebuild, Purpose::kRestore,
+                                Purpose::kBackup, Purpose::kKeepDamaged}) {
+    remove_quietly(fs, path + temporary_suffix(purpose));
+  }
+}
+
+Blueprint Blueprint::like(const OpenFile& open) {
+  return {open.header, open.file->codec(), open.moment.note};
+}
+
+NewFile::NewFile(FileSystem& fs, const std::string& path, Purpose purpose, const Options& options,
+                 const Blueprint& blueprint, const File* original)
+    : fs_(fs),
+      path_(path),
+      replacement_(fs, path, temporary_suffix(purpose), options.access, original) {
+  const Layout& layout = blueprint.header.layout;
+  const uint64_t base = layout.record_base();
+  if (base >= layout.capacity()) {
+    fail(Code::kInvalidArgument,
+         std::to_string(layout.buckets) + " buckets leave no room for records within the " +
+             std::to_string(layout.capacity()) +
+             " bytes that the offsets reach; lower numBuckets, or raise offsetWidth or alignPow",
+         path);
+  }
+  File& file = replacement_.file();
+  file.grow(base);
+  file.write(base - kLayoutCopySize, encode_layout_copy(layout));
+  OpenFile open{
+      std::make_shared<HashFile>(replacement_.shared_file(), layout, blueprint.codec, false),
+      {.layout = layout, .db_type = blueprint.header.db_type, .opaque = blueprint.header.opaque},
+      {{.end = base}, blueprint.note}};
+  writer_ = Writer::make(std::move(open), options);
+}
+
+void NewFile::install(File* old) {
+  const bool has_readers = old != nullptr && has_hash_magic(*old);
+  if (has_readers) store_bytes(*old, kRetiredOffset, "\x01");
+  try {
+    replacement_.install();
+  } catch (...) {
+    if (has_readers) store_bytes(*old, kRetiredOffset, {"\0", 1});
+    throw;
+  }
+}
+
+void NewFile::close_and_install(bool durably) {
+  writer_->close(durably);
+  std::unique_ptr<File> old;
+  if (fs_.stat(path_)) {
+    old = open_locked(fs_, path_, OpenMode::kWrite, {.mapped = false}, {.timeout = {}});
+  }
+  install(old.get());
+  if (durably) fs_.sync_directory(parent_directory(path_));
+}
+
+std::shared_ptr<Writer> create_file(const StoreContext& context, const Blueprint& blueprint,
+                                    std::span<const Change> records, File& old) {
+  NewFile fresh(context.fs, context.path, Purpose::kCreate, context.options, blueprint, &old);
+  commit_plain(*fresh.writer(), records, nullptr);
+  fresh.writer()->begin_session(context.fs.boot_id());
+  fresh.install(&old);
+  return fresh.writer();
+}
+
+}  // namespace tansu::hash

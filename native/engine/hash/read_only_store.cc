@@ -1,0 +1,200 @@
+// Shows one commit of a file that another process may be writing, and never changes it.
+
+#include "hash/audit.h"
+#include "hash/basic_store.h"
+#include "hash/copying.h"
+
+namespace tansu::hash {
+namespace {
+
+// Rebuilds the buckets in memory, since those on disk may be ahead of the records or behind them.
+// The links within the whole part of the log are right. False if that part is damaged.
+bool index_whole_commits(Survey& survey) {
+  HashFile& file = *survey.open.file;
+  const auto [bounds, first_note] = plan_replay(survey);
+  std::vector<uint64_t> heads(file.layout().buckets);
+  const Replay replay = replay_log(file, bounds, [&](const Record& record) {
+    heads[file.layout().bucket_of(record.key())] = record.offset;
+  });
+  if (!replay.damage.empty()) {
+    // A chain whose newest record is damaged must fail, and not give an older value.
+    const uint64_t end = std::max(replay.end, bounds.promised_end);
+    for (uint64_t bucket = 0; bucket < heads.size(); ++bucket) {
+      if (file.head(bucket) < end) heads[bucket] = std::max(heads[bucket], file.head(bucket));
+    }
+  }
+  file.use_private_heads(std::move(heads));
+  VerifyReport report;
+  Job job;
+  survey.open.moment = {count_chains(file, replay.end, report, job),
+                        replay.note.value_or(first_note)};
+  return replay.damage.empty() && report.problems.empty();
+}
+
+class ReadOnlyStore final : public BasicStore {
+ public:
+  ReadOnlyStore(const StoreContext& context, std::shared_ptr<File> file) : BasicStore(context) {
+    load(std::move(file));
+  }
+
+  bool is_healthy() const override { return healthy_; }
+
+  // A file that is about to be replaced stays stale until it has been.
+  bool is_stale() const override {
+    return context_.options.read_only &&
+           (stamp_.is_retired() || open_.file->state().stamp() != stamp_);
+  }
+
+  void refresh() override {
+    if (!is_stale()) return;
+    const Stamp stamp = open_.file->state().stamp();
+    const bool replaced = stamp.is_retired() && names_another_file();
+    if (!replaced && (advance(stamp) || resurvey())) return;
+    load(open_locked(context_.fs, context_.path, OpenMode::kRead, context_.options.access,
+                     context_.options.lock));
+  }
+
+  void set(Bytes /*key*/, Bytes /*value*/) override { refuse(); }
+  bool remove(Bytes /*key*/) override { refuse(); }
+  void apply(std::span<const Change> /*changes*/) override { refuse(); }
+  void commit(std::span<const Change> /*changes*/, const CommitNote& /*note*/) override {
+    refuse();
+  }
+  void clear() override { refuse(); }
+  void reset(std::span<const Change> /*records*/, const CommitNote& /*note*/) override { refuse(); }
+  void synchronize(const SyncOptions& /*options*/) override { refuse(); }
+  void rebuild(const Options& /*options*/, Job& /*job*/) override { refuse(); }
+  void flush() override {}
+
+  void backup(const std::string& path, bool hard, Job& job) override {
+    const Pinned pinned = pin_latest(job);
+    write_backup(pinned.open, path, hard, [&](Writer& target) {
+      copy_live_records(*pinned.open.file, pinned.open.moment.end, target, progress_of(job));
+      require_unwritten(pinned);
+      if (pinned.healthy) require_complete(pinned.open, target);
+    });
+  }
+
+  VerifyReport verify(Job& job) override {
+    const Pinned pinned = pin_latest(job);
+    VerifyReport report = verify_moment(pinned.open, job);
+    require_unwritten(pinned);
+    if (!pinned.healthy) report.add("the file was not closed cleanly; a writable open recovers it");
+    return report;
+  }
+
+  void close() override { open_.file.reset(); }
+
+ private:
+  struct Pinned {
+    OpenFile open;
+    Stamp stamp;
+    bool healthy;
+  };
+
+  [[noreturn]] void refuse() const {
+    fail(Code::kPrecondition,
+         context_.options.read_only
+             ? "the database is open read-only"
+             : "the file was not closed cleanly, and restoreMode forbids recovering it",
+         context_.path);
+  }
+
+  Pinned pin_latest(Job& job) {
+    std::unique_lock hold(context_.lock);
+    if (open_.file->is_volatile()) refresh();
+    Pinned pinned{open_, stamp_, healthy_};
+    hold.unlock();
+    job.pinned();
+    return pinned;
+  }
+
+  void require_unwritten(const Pinned& pinned) const {
+    const HashFile& file = *pinned.open.file;
+    if (!file.is_volatile() || file.state().stamp() == pinned.stamp) return;
+    fail(Code::kInfeasible,
+         "another process wrote to this in-place file meanwhile; make the call there, or rebuild "
+         "the file with updateMode 'appending'",
+         context_.path);
+  }
+
+  bool names_another_file() const {
+    const std::optional<FileInfo> named = context_.fs.stat(context_.path);
+    return named && named->id != open_.file->file().id();
+  }
+
+  // The usual refresh: the same writer has made more commits.
+  bool advance(const Stamp& stamp) {
+    if (stamp == stamp_) return true;
+    if (condition_ != Condition::kLive || stamp.header != stamp_.header) return false;
+    const std::optional<NotedMoment> moment = open_.file->state().latest();
+    if (!moment || !open_.file->covers(moment->end)) return false;
+    open_.moment = *moment;
+    stamp_ = stamp;
+    return true;
+  }
+
+  // False if that takes private buckets, which need a file of their own.
+  bool resurvey() {
+    if (open_.file->has_private_heads()) return false;
+    Stamp stamp;
+    Survey survey = survey_steadily(open_.file, stamp);
+    if (needs_private_heads(survey)) return false;
+    adopt(std::move(survey), stamp);
+    return true;
+  }
+
+  void load(std::shared_ptr<File> file) {
+    Stamp stamp;
+    Survey survey = survey_steadily(load_hash_file(std::move(file), context_.options, true), stamp);
+    adopt(std::move(survey), stamp);
+  }
+
+  // A writer may be opening or closing the file just now.
+  Survey survey_steadily(const std::shared_ptr<HashFile>& file, Stamp& stamp) const {
+    while (true) {
+      stamp = file->state().stamp();
+      file->file().refresh_size();
+      Survey survey = survey_file(file, context_.fs.boot_id());
+      if (survey.condition == Condition::kLive || file->state().stamp().header == stamp.header) {
+        return survey;
+      }
+    }
+  }
+
+  static bool needs_private_heads(const Survey& survey) {
+    return survey.condition == Condition::kInterrupted && survey.open.header.layout.appending();
+  }
+
+  void adopt(Survey survey, const Stamp& stamp) {
+    bool whole = survey.condition == Condition::kClean || survey.condition == Condition::kLive;
+    RecoveryReport report;
+    if (needs_private_heads(survey)) {
+      whole = index_whole_commits(survey);
+      report = {whole ? Recovery::kOwnCommits : Recovery::kSalvaged, "replayed"};
+    } else if (survey.condition == Condition::kLive) {
+      report.kind = Recovery::kOwnCommits;
+    }
+    open_ = std::move(survey.open);
+    condition_ = survey.condition;
+    healthy_ = whole && context_.options.read_only;
+    stamp_ = stamp;
+    show(open_, nullptr);
+    if (context_.options.read_only) set_recovery(std::move(report));
+  }
+
+  OpenFile open_;
+  Condition condition_ = Condition::kForeign;
+  bool healthy_ = false;
+  // Taken before the moment was read, so that no commit goes unnoticed.
+  Stamp stamp_;
+};
+
+}  // namespace
+
+std::unique_ptr<HashStore> make_read_only_store(const StoreContext& context,
+                                                std::shared_ptr<File> file) {
+  return std::make_unique<ReadOnlyStore>(context, std::move(file));
+}
+
+}  // namespace tansu::hash

@@ -1,0 +1,224 @@
+#include "hash/rebuilder.h"
+
+#include <shared_mutex>
+
+namespace tansu::hash {
+namespace {
+
+// Catching up on this much under the lock takes well under a millisecond.
+constexpr uint64_t kSmallBacklog = 256 * kKiB;
+constexpr int kFreeRounds = 3;
+constexpr int kMostRounds = 32;
+// A large file is flushed in pieces, between which the job can be stopped.
+constexpr uint64_t kFlushPiece = 32 * kMiB;
+
+// Thrown through a rebuild whose source has been replaced, or which has to give way.
+struct Superseded {};
+
+template <typename Undo>
+class AtExit {
+ public:
+  explicit AtExit(Undo undo) : undo_(std::move(undo)) {}
+  AtExit(const AtExit&) = delete;
+  AtExit& operator=(const AtExit&) = delete;
+  ~AtExit() { undo_(); }
+
+ private:
+  Undo undo_;
+};
+
+}  // namespace
+
+Rebuilder::Rebuilder(const StoreContext& context, const HashTuning& tuning,
+                     const std::shared_ptr<Writer>& writer,
+                     std::function<void(std::shared_ptr<Writer>)> adopt)
+    : context_(context),
+      on_replaced_(tuning.on_replaced),
+      writer_(writer),
+      adopt_(std::move(adopt)),
+      policy_{context.options.num_buckets.value_or(tuning.initial_buckets),
+              tuning.widening_capacity},
+      cipher_key_(context.options.cipher_key) {}
+
+void Rebuilder::after_replacement() {
+  next_look_ = 0;
+  pacer_.stop();
+  pacer_.update(writer_->position(), writer_->moment().live_bytes);
+}
+
+void Rebuilder::describe(Properties& properties) const {
+  properties.emplace_back("rebuilding", is_working_ ? "true" : "false");
+  properties.emplace_back("num_rebuilds", std::to_string(rebuilds_));
+  if (!last_error_.empty()) properties.emplace_back("rebuild_error", last_error_);
+}
+
+void Rebuilder::rebuild(const Options& options, Job& job) {
+  {
+    ++interruptions_;
+    const std::lock_guard only_one(running_);
+    const AtExit done([this] {
+      pacer_.stop();
+      --interruptions_;
+    });
+    while (!run(options, job, false)) job.check();
+  }
+  if (on_replaced_) on_replaced_();
+}
+
+void Rebuilder::stop() {
+  ++interruptions_;
+  worker_.stop();
+}
+
+void Rebuilder::look_for_work() {
+  if (!context_.options.auto_rebuild) {
+    next_look_ = UINT64_MAX;
+    return;
+  }
+  next_look_ = writer_->position() + std::min(16 * kKiB, writer_->layout().buckets);
+  if (!is_working_) wake_if_due();
+}
+
+void Rebuilder::wake_if_due() {
+  is_working_ = interruptions_ == 0 && is_due() && Clock::now() >= retry_time_ && worker_.wake();
+  if (is_working_) start_pacing();
+}
+
+void Rebuilder::start_pacing() {
+  const Layout& layout = writer_->layout();
+  const Moment& moment = writer_->moment();
+  const uint64_t headroom = policy_.headroom(layout, moment);
+  // What has piled up past the mark comes off the budget, unless the file came that way.
+  uint64_t budget =
+      2 * headroom - std::clamp(dead_bytes(layout, moment), headroom, headroom / 2 * 3);
+  const bool must_widen = policy_.must_widen(layout, moment);
+  if (must_widen) budget = std::min(budget, (layout.capacity() - moment.end) / 2);
+  pacer_.update(writer_->position(), moment.live_bytes);
+  pacer_.start(budget, must_widen);
+}
+
+void Rebuilder::work() {
+  const Clock::time_point start = Clock::now();
+  std::optional<Error> failure;
+  try {
+    Job job;
+    std::unique_lock only_one(running_);
+    const bool replaced = run({}, job, true);
+    only_one.unlock();
+    if (replaced && on_replaced_) on_replaced_();
+  } catch (...) {
+    failure = Error::current();
+  }
+  const std::unique_lock hold(context_.lock);
+  if (failure) back_off(*failure, Clock::now() - start);
+  if (interruptions_ == 0) pacer_.stop();
+  wake_if_due();
+}
+
+void Rebuilder::back_off(const Error& error, Clock::duration took) {
+  using namespace std::chrono_literals;
+  last_error_ = error.what();
+  retry_delay_ = std::clamp<Clock::duration>(2 * retry_delay_, 50ms, 60s);
+  retry_time_ = Clock::now() + std::max(retry_delay_, 4 * took);
+}
+
+Blueprint Rebuilder::plan(const OpenFile& open, const Options& options) const {
+  const Layout& old = open.header.layout;
+  Blueprint blueprint = Blueprint::like(open);
+  Layout& layout = blueprint.header.layout;
+  layout = policy_.next_layout(old, open.moment).with(options);
+  const std::string& key = options.cipher_key.empty() ? cipher_key_ : options.cipher_key;
+  if (layout.codec != old.codec || (layout.ciphered() && key != cipher_key_)) {
+    blueprint.codec = make_value_codec(layout.codec, key);
+    renew_key_check(blueprint.header, key);
+  }
+  return blueprint;
+}
+
+// False if it has to be done again. The old file is freed on return, outside the lock.
+bool Rebuilder::run(const Options& options, Job& job, bool in_background) try {
+  std::unique_lock hold(context_.lock);
+  if (in_background && (interruptions_ > 0 || !is_due())) return false;
+  const std::shared_ptr<Writer> source = writer_;
+  source->require_usable();
+  LiveCopy copy(context_.lock, source);
+  start_pacing();
+  hold.unlock();
+  job.pinned();
+
+  const auto phase = [&](double from, double to) -> Progress {
+    return [&, from, to](double fraction) {
+      if (source->is_replaced() || (in_background && interruptions_ > 0)) throw Superseded();
+      progress_of(job)(from + (to - from) * fraction);
+    };
+  };
+  File& old = source->file().file();
+  NewFile fresh(context_.fs, context_.path, Purpose::kRebuild, context_.options,
+                plan(copy.start(), options), &old);
+  Writer& target = *fresh.writer();
+  const Progress copied = [&, report = phase(0, 0.6)](double fraction) {
+    pacer_.allow(0.5 * fraction);
+    report(fraction);
+  };
+  if (options.skip_broken_records) {
+    copy.salvage(target, copied);
+  } else {
+    copy.copy(target, copied);
+  }
+  const uint64_t flushed = flush_and_converge(copy, *source, target, phase);
+  phase(1, 1)(0);
+
+  const std::unique_lock swapping(context_.lock);
+  if (source->is_replaced()) return false;
+  source->require_usable();
+  copy.lock_is_held();
+  copy.catch_up(target, [](double) {});
+  if (!options.skip_broken_records) require_complete(source->open_file(), target);
+  // The rename may reach the disk at any time, and must not take back what a flush has promised.
+  if (source->durable_position() > flushed) target.flush_through(target.position());
+  fresh.install(&old);
+  adopt_(fresh.writer());
+  // Until the next rebuild starts, if one is due at once.
+  start_pacing();
+  if (options.num_buckets) policy_.least_buckets = *options.num_buckets;
+  if (!options.cipher_key.empty()) cipher_key_ = options.cipher_key;
+  ++rebuilds_;
+  last_error_.clear();
+  retry_delay_ = {};
+  return true;
+} catch (const Superseded&) {
+  return false;
+}
+
+// Returns the source's position up to which the target has been flushed.
+uint64_t Rebuilder::flush_and_converge(LiveCopy& copy, const Writer& source, Writer& target,
+                                       const std::function<Progress(double, double)>& phase) {
+  pacer_.allow(0.55);
+  copy.catch_up(target, phase(0.6, 0.7));
+  pacer_.allow(0.7);
+  const uint64_t size = target.moment().end;
+  for (uint64_t at = kFlushPiece; at < size; at += kFlushPiece) {
+    target.file().file().sync_range(at - kFlushPiece, kFlushPiece);
+    const double fraction = static_cast<double>(at) / static_cast<double>(size);
+    pacer_.allow(0.7 + 0.15 * fraction);
+    phase(0.7, 0.9)(fraction);
+  }
+  pacer_.allow(0.85);
+  target.begin_session(context_.fs.boot_id());
+  pacer_.allow(1);
+  uint64_t flushed = copy.position();
+  for (int round = 1; round <= kMostRounds; ++round) {
+    const uint64_t backlog = copy.catch_up(target, phase(0.9, 0.9));
+    if (source.durable_position() > flushed) {
+      target.flush_through(target.position());
+      target.set_durable(target.position());
+      flushed = copy.position();
+    }
+    if (backlog <= kSmallBacklog) break;
+    // A writer that keeps up with us may add only a quarter of this during the next round.
+    if (round >= kFreeRounds) pacer_.start(backlog, true);
+  }
+  return flushed;
+}
+
+}  // namespace tansu::hash

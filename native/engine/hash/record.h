@@ -1,0 +1,154 @@
+// One record's bytes, with what we add in its padding.
+#pragma once
+
+#include "hash/file_access.h"
+#include "hash/layout.h"
+#include "util/checksum.h"
+
+namespace tansu::hash {
+
+// The top bits of the magic byte.
+enum class RecordType : uint8_t { kAdd = 0x00, kRemove = 0x40, kSet = 0x80, kVoid = 0xc0 };
+
+inline constexpr char kPaddingStart = '\xdd';
+inline constexpr size_t kMaxRecordHeaderSize = 1 + 6 + 3 * kMaxVarSize + 4;
+
+// The checksums over key and value.
+struct Digest {
+  uint32_t crc = 0;
+  // The low bits of the magic byte.
+  uint8_t sum = 0;
+  bool operator==(const Digest&) const = default;
+};
+
+inline Digest digest_of(CrcMode mode, Bytes first, Bytes second = {}) {
+  CrcAndSum both;
+  if (mode == CrcMode::kCrc32) {
+    both = crc32_and_sum(first);
+    if (!second.empty()) both = crc32_and_sum(second, both);
+  } else {
+    both.sum = byte_sum(first) + byte_sum(second);
+    if (mode == CrcMode::kCrc16) both.crc = crc16(second, crc16(first));
+    if (mode == CrcMode::kCrc8) both.crc = crc8(second, crc8(first));
+  }
+  return {both.crc, static_cast<uint8_t>(3 + (11 + both.sum) % 61)};
+}
+
+// What the padding of an appended record says: `dd 00 kinds [pointer]`.
+struct Mark {
+  enum Kind : uint8_t {
+    // The record took the chain's old head off the chain. The pointer leads to it.
+    kDropped = 1,
+    // No checksum covers the type, so these two keep a removal and an empty value apart.
+    kTombstone = 2,
+    kEmptyValue = 4,
+    // See commit_marker.h.
+    kCommit = 8,
+    kNote = 16,
+  };
+  static constexpr size_t kPrefixSize = 3;
+
+  size_t size(const Layout& layout) const {
+    if (kinds == 0) return 0;
+    return kPrefixSize + ((kinds & kDropped) != 0 ? layout.width : 0);
+  }
+
+  uint8_t kinds = 0;
+  uint64_t dropped = 0;
+};
+
+// A record as it was read. Its bytes lie in the mapping or in the reader's scratch string.
+struct Record {
+  bool is_live() const { return type == RecordType::kAdd || type == RecordType::kSet; }
+  uint64_t end() const { return offset + size; }
+  uint64_t data_size() const { return key_size + value_size; }
+  uint64_t padding_offset() const { return offset + header_size + data_size(); }
+  uint64_t padding_size() const { return end() - padding_offset(); }
+  Bytes key() const { return {data, key_size}; }
+  // These two need has_value.
+  Bytes value() const { return {data + key_size, value_size}; }
+  Bytes key_and_value() const { return {data, data_size()}; }
+
+  uint64_t offset = 0;
+  uint64_t size = 0;
+  uint64_t child = 0;
+  uint64_t key_size = 0;
+  uint64_t value_size = 0;
+  const char* data = nullptr;
+  Digest digest;
+  uint8_t header_size = 0;
+  RecordType type = RecordType::kVoid;
+  bool has_value = false;
+};
+
+// `in` starts at `offset` and holds at least the header. False unless that is a record which ends
+// by `limit`.
+inline bool parse_record(const Layout& layout, Bytes in, uint64_t offset, uint64_t limit,
+                         Record& record) {
+  const size_t crc_width = layout.crc_width();
+  if (in.size() < 4 + layout.width + crc_width) return false;
+  const auto magic = static_cast<uint8_t>(in[0]);
+  const char* at = in.data() + 1 + layout.width;
+  const char* lengths_end = in.data() + in.size() - crc_width;
+  uint64_t padding = 0;
+  uint64_t counted_header = 4 + layout.width + crc_width;
+  if (((at[0] | at[1] | at[2]) & 0x80) == 0) {
+    record.key_size = static_cast<uint8_t>(at[0]);
+    record.value_size = static_cast<uint8_t>(at[1]);
+    padding = static_cast<uint8_t>(at[2]);
+    at += 3;
+  } else {
+    at = load_var(at, lengths_end, record.key_size);
+    if (at != nullptr) at = load_var(at, lengths_end, record.value_size);
+    if (at == nullptr) return false;
+    // The padding's length counts as one byte, however many it takes.
+    counted_header = static_cast<uint64_t>(at - in.data()) + 1 + crc_width;
+    at = load_var(at, lengths_end, padding);
+    if (at == nullptr || record.key_size >> 23 != 0 || record.value_size >> 31 != 0) return false;
+  }
+  record.offset = offset;
+  record.size = counted_header + record.data_size() + padding;
+  record.child = load_be(in.data() + 1, layout.width) << layout.align_pow;
+  record.digest = {static_cast<uint32_t>(load_be(at, crc_width)), static_cast<uint8_t>(magic & 63)};
+  record.data = at + crc_width;
+  record.header_size = static_cast<uint8_t>(record.data - in.data());
+  record.type = static_cast<RecordType>(magic & 0xc0);
+  const uint64_t used = record.header_size + record.data_size();
+  record.has_value = used <= in.size();
+  return record.digest.sum >= 3 && used <= record.size && record.size <= limit - offset &&
+         (record.size & (layout.alignment() - 1)) == 0;
+}
+
+// A record to be written.
+struct Draft {
+  uint64_t least_size(const Layout& layout) const {
+    return align_up(layout.bare_size(key.size(), value.size()) + mark.size(layout),
+                    layout.alignment());
+  }
+
+  RecordType type = RecordType::kVoid;
+  Bytes key{};
+  Bytes value{};
+  Digest digest{};
+  uint64_t child = 0;
+  Mark mark{};
+};
+
+// Lays the record out to fill `size` bytes. `out` holds zeros, and the padding's are not written.
+// The magic byte goes last, so that a killed writer leaves nothing that starts like a record.
+inline void encode_record(const Layout& layout, const Draft& draft, uint64_t size, char* out) {
+  const uint64_t padding = size - layout.bare_size(draft.key.size(), draft.value.size());
+  char* at = store_be(out + 1, draft.child >> layout.align_pow, layout.width);
+  at = store_var(store_var(store_var(at, draft.key.size()), draft.value.size()), padding);
+  at = store_be(at, draft.digest.crc, layout.crc_width());
+  at = copy_bytes(copy_bytes(at, draft.key), draft.value);
+  if (padding > 0) at[0] = kPaddingStart;
+  if (draft.mark.kinds != 0) at[2] = static_cast<char>(draft.mark.kinds);
+  if ((draft.mark.kinds & Mark::kDropped) != 0) {
+    store_be(at + Mark::kPrefixSize, draft.mark.dropped >> layout.align_pow, layout.width);
+  }
+  order_accesses();
+  out[0] = static_cast<char>(static_cast<uint8_t>(draft.type) | draft.digest.sum);
+}
+
+}  // namespace tansu::hash

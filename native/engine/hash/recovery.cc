@@ -1,0 +1,185 @@
+#include "hash/recovery.h"
+
+#include "hash/audit.h"
+#include "hash/copying.h"
+#include "hash/new_file.h"
+#include "io/paths.h"
+
+namespace tansu::hash {
+namespace {
+
+std::shared_ptr<Writer> begin_in_place(const StoreContext& context, OpenFile open) {
+  std::shared_ptr<Writer> writer = Writer::make(std::move(open), context.options);
+  writer->begin_session(context.fs.boot_id());
+  return writer;
+}
+
+// Under the first free name of `<path>.damaged`, `<path>.damaged.2` and so on.
+std::string keep_original(const StoreContext& context, const File& original) {
+  const std::string first = context.path + ".damaged";
+  std::string name = first;
+  for (int number = 2; context.fs.stat(name); ++number) name = first + "." + std::to_string(number);
+  const std::string temporary = context.path + temporary_suffix(Purpose::kKeepDamaged);
+  context.fs.remove(temporary);
+  try {
+    const std::unique_ptr<File> copy =
+        context.fs.open(temporary, OpenMode::kCreate, {.mapped = false});
+    copy->copy_permissions(original);
+    std::string scratch;
+    for (uint64_t at = 0; at < original.size(); at += kMiB) {
+      copy->write(at, original.view(at, std::min(kMiB, original.size() - at), scratch));
+    }
+    copy->sync();
+    context.fs.rename(temporary, name);
+  } catch (...) {
+    remove_quietly(context.fs, temporary);
+    throw;
+  }
+  context.fs.sync_directory(parent_directory(name));
+  return name;
+}
+
+// The records that survive a replay, and the file that they will make.
+struct Restoration {
+  Restoration(const OpenFile& open, const ReplayBounds& bounds, const CommitNote& first_note)
+      : file(*open.file),
+        replay(find_survivors(
+            file, bounds, [] {}, offsets)),
+        blueprint{open.header, file.codec(), replay.note.value_or(first_note)} {}
+
+  void fill(Writer& target) const {
+    copy_records_at(file, offsets, replay.end, target, [](double) {});
+  }
+
+  const HashFile& file;
+  std::vector<uint64_t> offsets;
+  Replay replay;
+  Blueprint blueprint;
+};
+
+std::shared_ptr<Writer> restore(const StoreContext& context, const Survey& survey,
+                                RecoveryReport& report) {
+  const Header& header = survey.open.header;
+  auto [bounds, note] = plan_replay(survey);
+  if (context.options.restore_mode == RestoreMode::kSync) bounds.limit = header.recorded_size;
+  const Restoration restoration(survey.open, bounds, note);
+  const Replay& replay = restoration.replay;
+  const bool whole_commits = header.has_state && header.layout.appending() && replay.damage.empty();
+  report = whole_commits ? RecoveryReport{Recovery::kOwnCommits, "replayed"}
+                         : RecoveryReport{Recovery::kSalvaged, "salvaged"};
+
+  File& old = survey.open.file->file();
+  NewFile fresh(context.fs, context.path, Purpose::kRestore, context.options, restoration.blueprint,
+                &old);
+  restoration.fill(*fresh.writer());
+  fresh.writer()->begin_session(context.fs.boot_id());
+  if (!replay.damage.empty() || replay.left_records_behind) {
+    report.kept_original = keep_original(context, old);
+  }
+  fresh.install(&old);
+  context.fs.sync_directory(parent_directory(context.path));
+  return fresh.writer();
+}
+
+// Tkrzw's shortcuts: a file whose records and chains agree needs only to be counted again.
+std::shared_ptr<Writer> try_recount(const StoreContext& context, const Survey& survey,
+                                    RecoveryReport& report) {
+  const HashFile& file = *survey.open.file;
+  const uint64_t recorded = survey.open.header.recorded_size;
+  const bool appending = file.layout().appending();
+  const bool rolls_back = context.options.restore_mode == RestoreMode::kSync;
+  // After a power cut, sound chains do not show that our commits are whole.
+  if (context.options.restore_without_shortcuts || (rolls_back && !appending) ||
+      (appending && survey.open.header.has_state)) {
+    return nullptr;
+  }
+  Job job;
+  const Audit audit = audit_file(file, file.file().size(), recorded, job);
+  const bool unchanged = appending && audit.found.end == recorded;
+  if (!audit.report.problems.empty() || audit.logged_count != audit.found.count ||
+      (rolls_back && !unchanged)) {
+    return nullptr;
+  }
+  if (!unchanged) report = {Recovery::kSalvaged, "recounted"};
+  OpenFile open = survey.open;
+  open.moment = {audit.found, plan_replay(survey).second};
+  open.header.closed = false;
+  return begin_in_place(context, std::move(open));
+}
+
+bool can_resume(const StoreContext& context, const Survey& survey) {
+  const OpenFile& open = survey.open;
+  if (survey.condition != Condition::kLive) return false;
+  if (!open.header.layout.appending()) return !open.file->state().stamp().is_mid_write();
+  return context.options.restore_mode != RestoreMode::kSync ||
+         open.moment.end == open.header.recorded_size;
+}
+
+}  // namespace
+
+std::shared_ptr<Writer> start_writing(const StoreContext& context, Survey survey,
+                                      RecoveryReport& report) {
+  if (survey.condition == Condition::kClean) return begin_in_place(context, survey.open);
+  if (can_resume(context, survey)) {
+    std::shared_ptr<Writer> writer = Writer::make(survey.open, context.options);
+    try {
+      writer->resume_session();
+      report = {Recovery::kOwnCommits, "resumed"};
+      return writer;
+    } catch (const Error& error) {
+      // The last commit cannot be unlinked, but the log may still be read.
+      if (error.code() != Code::kBrokenData) throw;
+    }
+  }
+  if (survey.condition == Condition::kForeign &&
+      context.options.restore_mode == RestoreMode::kNoop) {
+    OpenFile& open = survey.open;
+    open.moment.end = align_up(open.moment.end, open.header.layout.alignment());
+    open.file->file().grow(open.moment.end);
+    open.header.closed = false;
+    return begin_in_place(context, open);
+  }
+  if (std::shared_ptr<Writer> writer = try_recount(context, survey, report)) return writer;
+  return restore(context, survey, report);
+}
+
+}  // namespace tansu::hash
+
+namespace tansu {
+
+void restore_hash_file(FileSystem& fs, const std::string& old_path, const std::string& new_path,
+                       const RestoreOptions& options) {
+  using namespace hash;
+  const std::shared_ptr<File> old = open_locked(fs, old_path, OpenMode::kRead, {}, {});
+  if (const std::optional<FileInfo> existing = fs.stat(new_path); existing && existing->size > 0) {
+    fail(Code::kDuplication, "the file exists already; restore to a new path", new_path);
+  }
+  Survey survey;
+  Header& header = survey.open.header;
+  bool lost_header = false;
+  try {
+    header = read_header(*old);
+  } catch (const Error& error) {
+    if (error.code() != Code::kBrokenData) throw;
+    const std::optional<Header> guess = header_from_layout_copy(*old);
+    if (!guess) throw;
+    header = *guess;
+    lost_header = true;
+  }
+  // Values are copied as they are stored, so neither the codec nor its key is needed.
+  survey.open.file = std::make_shared<HashFile>(old, header.layout, nullptr, false);
+  auto [bounds, note] = plan_replay(survey);
+  bounds.salvage_end = UINT64_MAX;
+  if (options.end_offset == 0) bounds.limit = header.recorded_size;
+  if (options.end_offset > 0) bounds.limit = static_cast<uint64_t>(options.end_offset);
+  Restoration restoration(survey.open, bounds, note);
+  if (lost_header) {
+    restoration.blueprint.header.layout.buckets = std::bit_ceil(2 * restoration.offsets.size() + 1);
+  }
+  fs.make_directories(parent_directory(new_path));
+  NewFile fresh(fs, new_path, Purpose::kRestore, {}, restoration.blueprint, old.get());
+  restoration.fill(*fresh.writer());
+  fresh.close_and_install(true);
+}
+
+}  // namespace tansu

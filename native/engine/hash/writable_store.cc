@@ -1,0 +1,178 @@
+#include <shared_mutex>
+
+#include "hash/basic_store.h"
+#include "hash/rebuilder.h"
+#include "io/paths.h"
+
+namespace tansu::hash {
+namespace {
+
+class WritableStore final : public BasicStore {
+ public:
+  WritableStore(const StoreContext& context, const HashTuning& tuning,
+                std::shared_ptr<Writer> writer, RecoveryReport report)
+      : BasicStore(context),
+        writer_(std::move(writer)),
+        rebuilder_(context_, tuning, writer_,
+                   [this](std::shared_ptr<Writer> fresh) { adopt(std::move(fresh)); }) {
+    show(writer_->open_file(), &writer_->empty_buckets());
+    set_recovery(std::move(report));
+  }
+
+  bool is_healthy() const override { return !writer_->has_failed(); }
+
+  Properties inspect() const override {
+    Properties properties = BasicStore::inspect();
+    rebuilder_.describe(properties);
+    return properties;
+  }
+
+  void set(Bytes key, Bytes value) override {
+    const Change change{key, value};
+    if (writer_->file().codec() == nullptr) {
+      writer_->write(change);
+    } else {
+      commit_plain(*writer_, {&change, 1}, nullptr);
+    }
+    rebuilder_.after_write();
+  }
+
+  bool remove(Bytes key) override {
+    const bool removed = writer_->write({key, std::nullopt});
+    rebuilder_.after_write();
+    return removed;
+  }
+
+  void apply(std::span<const Change> changes) override {
+    commit_plain(*writer_, changes, nullptr);
+    rebuilder_.after_write();
+  }
+
+  void commit(std::span<const Change> changes, const CommitNote& note) override {
+    commit_plain(*writer_, changes, &note);
+    rebuilder_.after_write();
+  }
+
+  void clear() override { reset({}, note()); }
+
+  void reset(std::span<const Change> records, const CommitNote& note) override {
+    writer_->require_usable();
+    Blueprint blueprint = Blueprint::like(writer_->open_file());
+    blueprint.header.layout = rebuilder_.policy().next_layout(writer_->layout(), {});
+    blueprint.note = note;
+    adopt(create_file(context_, blueprint, records, writer_->file().file()));
+  }
+
+  void pace() override { rebuilder_.pace(); }
+
+  void flush() override {
+    const std::lock_guard only_one(flushing_);
+    // A file that is replaced meanwhile may have handed on less than was flushed.
+    while (true) {
+      std::shared_lock hold(context_.lock);
+      const std::shared_ptr<Writer> writer = writer_;
+      const uint64_t position = writer->position();
+      const uint64_t generation = generation_;
+      hold.unlock();
+      writer->flush_through(position);
+      flush_name(generation);
+      const std::shared_lock again(context_.lock);
+      if (generation == generation_) {
+        writer->set_durable(position);
+        return;
+      }
+    }
+  }
+
+  void synchronize(const SyncOptions& options) override {
+    if (options.hard) flush();
+    std::unique_lock hold(context_.lock);
+    const std::shared_ptr<Writer> writer = writer_;
+    writer->checkpoint();
+    hold.unlock();
+    if (options.hard) writer->flush_everything();
+  }
+
+  void rebuild(const Options& options, Job& job) override {
+    rebuilder_.rebuild(options, job);
+    if (options.sync_hard) flush();
+  }
+
+  void backup(const std::string& path, bool hard, Job& job) override {
+    std::unique_lock hold(context_.lock);
+    const std::shared_ptr<Writer> source = writer_;
+    LiveCopy copy(context_.lock, source);
+    hold.unlock();
+    const bool appending = source->layout().appending();
+    if (appending) job.pinned();
+    write_backup(copy.start(), path, hard, [&](Writer& target) {
+      copy.copy(target, progress_of(job));
+      if (appending) {
+        require_complete(copy.start(), target);
+        return;
+      }
+      // An in-place file cannot be frozen, so its backup is of the moment when the copy is done.
+      const Progress check = [&job](double) { job.check(); };
+      for (int round = 0; round < 8 && copy.catch_up(target, check) > 256 * kKiB;) ++round;
+      const std::shared_lock last_round(context_.lock);
+      copy.lock_is_held();
+      copy.catch_up(target, check);
+      require_complete(source->open_file(), target);
+    });
+  }
+
+  VerifyReport verify(Job& job) override {
+    std::shared_lock hold(context_.lock);
+    const OpenFile open = writer_->open_file();
+    if (open.header.layout.appending()) {
+      hold.unlock();
+      job.pinned();
+    }
+    return verify_moment(open, job);
+  }
+
+  void close() override {
+    rebuilder_.stop();
+    const std::shared_ptr<Writer> writer = std::move(writer_);
+    // After a failure the file is left as a crash would leave it, for the next open to recover.
+    if (writer->has_failed()) return;
+    writer->close(true);
+    flush_name(generation_);
+  }
+
+ private:
+  void adopt(std::shared_ptr<Writer> fresh) {
+    show(fresh->open_file(), &fresh->empty_buckets());
+    writer_->set_replaced();
+    writer_ = std::move(fresh);
+    ++generation_;
+    rebuilder_.after_replacement();
+  }
+
+  // Even the first file's name may be new: the last writer may have died just after a rename.
+  void flush_name(uint64_t generation) {
+    if (named_generation_ == generation) return;
+    context_.fs.sync_directory(parent_directory(context_.path));
+    named_generation_ = generation;
+  }
+
+  std::shared_ptr<Writer> writer_;
+  // Counts the files that have had the path.
+  uint64_t generation_ = 1;
+  // Taken before the store's lock.
+  std::mutex flushing_;
+  uint64_t named_generation_ = 0;
+  // Last, so that its thread ends before anything that it uses.
+  Rebuilder rebuilder_;
+};
+
+}  // namespace
+
+std::unique_ptr<HashStore> make_writable_store(const StoreContext& context,
+                                               const HashTuning& tuning,
+                                               std::shared_ptr<Writer> writer,
+                                               RecoveryReport report) {
+  return std::make_unique<WritableStore>(context, tuning, std::move(writer), std::move(report));
+}
+
+}  // namespace tansu::hash

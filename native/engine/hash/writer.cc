@@ -1,0 +1,241 @@
+#include "hash/writer.h"
+
+#include <algorithm>
+
+#include "util/clock.h"
+
+namespace tansu::hash {
+namespace {
+
+constexpr uint64_t kLeastGrowth = 64 * kKiB;
+constexpr uint64_t kMostGrowth = 2 * kMiB;
+
+}  // namespace
+
+std::shared_ptr<Writer> Writer::make(OpenFile open, const Options& options) {
+  const auto make = open.header.layout.appending() ? make_appending_writer : make_in_place_writer;
+  return make(std::move(open), options);
+}
+
+Writer::Writer(OpenFile open, const Options& options)
+    : open_(std::move(open)),
+      file_(*open_.file),
+      empty_buckets_(layout().buckets),
+      position_(open_.moment.end),
+      closed_size_unit_(options.pad_to_block ? std::max(options.access.block_size, 1U) : 1) {
+  open_.moment.note = sealed(open_.moment.note);
+}
+
+void Writer::begin_session(uint64_t boot_id) {
+  File& file = file_.file();
+  // Another program may have left holes, and a mapped store into one can fail only by a signal.
+  file.allocate(0, layout().appending() ? file_.record_base() : moment().end);
+  if (ready_end_ == 0) file.truncate(moment().end);
+  StateBlock& state = file_.state();
+  write_pool({});
+  state.erase();
+  state.set_session({boot_id, file.id(), moment().end, moment().note});
+  state.set_note(moment().note);
+  state.publish(moment());
+  // From this store on the state block counts, so the rest of the header may be torn.
+  order_accesses();
+  store_bytes(file, kStateMarkOffset, kStateMark);
+  open_.header.has_state = true;
+  write_header(false);
+  flush_everything();
+  durable_position_ = position_;
+}
+
+void Writer::resume_session() {
+  file_.state().set_note(moment().note);
+  file_.finish_pending_link();
+  unlink_tail();
+  erase_tail(file_.file().size());
+  store_bytes(file_.file(), kRetiredOffset, {"\0", 1});
+  flush_everything();
+  set_durable(position_);
+  // Only now is it safe to clear the closure bit of a writer that was killed while closing.
+  if (open_.header.closed) write_header(false);
+}
+
+void Writer::checkpoint() {
+  require_usable();
+  write_header(false);
+}
+
+void Writer::close(bool durably) {
+  File& file = file_.file();
+  const uint64_t unit = closed_size_unit_;
+  const uint64_t size = (moment().end + unit - 1) / unit * unit;
+  write_pool(encode_pool());
+  file.truncate(size);
+  file.grow(size);
+  if (durably) flush_everything();
+  write_header(true);
+  order_accesses();
+  store_bytes(file, kStateMarkOffset, {"\0\0", 2});
+  if (durably) flush_or_fail([&] { file.sync_range(0, kHeaderSize); });
+  file_.state().erase();
+  file_.start_following();
+}
+
+void Writer::write_header(bool closed) {
+  Header& header = open_.header;
+  header.cycle = static_cast<uint8_t>(header.cycle % 255 + 1);
+  header.closed = closed;
+  header.count = moment().count;
+  header.data_size = moment().data_size;
+  header.recorded_size = moment().end;
+  header.timestamp = wall_clock_micros();
+  header.opaque = moment().note.opaque;
+  std::array<uint64_t, kHeaderSize / 8> words{};
+  copy_bytes(reinterpret_cast<char*>(words.data()), encode_header(header));
+  store_words(file_.file(), 0, words);
+}
+
+void Writer::write_pool(std::string entries) {
+  entries.resize(kPoolAreaSize - kLayoutCopySize - StateBlock::kSize);
+  store_bytes(file_.file(), file_.record_base() - kPoolAreaSize, entries);
+}
+
+void Writer::add(Bytes key, Bytes value, Digest digest) {
+  const uint64_t bucket = layout().bucket_of(key);
+  Draft draft{RecordType::kAdd, key, value, digest, file_.head(bucket)};
+  if (value.empty() && layout().appending()) draft.mark.kinds = Mark::kEmptyValue;
+  const uint64_t size = draft.least_size(layout());
+  append(draft, moment().end, size);
+  file_.set_head(bucket, moment().end);
+  open_.moment.end += size;
+  open_.moment.admit(layout(), key.size(), value.size());
+  position_ += size;
+}
+
+std::shared_ptr<std::string> Writer::watch() {
+  auto keys = std::make_shared<std::string>();
+  watchers_.push_back(keys);
+  return keys;
+}
+
+void Writer::store_record(const Draft& draft, uint64_t offset, uint64_t size, uint64_t extent) {
+  image_.assign(extent, '\0');
+  encode_record(layout(), draft, size, image_.data());
+  store_bytes(file_.file(), offset, image_);
+  if (extent > kMiB) std::string().swap(image_);
+}
+
+CommitNote Writer::sealed(const CommitNote& note) const {
+  CommitNote result = note;
+  std::copy_n(open_.header.opaque.end() - kKeyCheckSize, kKeyCheckSize,
+              result.opaque.end() - kKeyCheckSize);
+  return result;
+}
+
+void Writer::extend(uint64_t end) {
+  File& file = file_.file();
+  const uint64_t capacity = layout().capacity();
+  if (end > capacity) {
+    fail(Code::kInfeasible,
+         "the file is full: its offsets reach " + std::to_string(capacity) +
+             " bytes; rebuild it with a larger offsetWidth or alignPow",
+         file.path());
+  }
+  if (end > file.size()) {
+    const uint64_t step = std::clamp(end / 8, kLeastGrowth, kMostGrowth);
+    try {
+      file.grow(std::min(align_up(end + step, kLeastGrowth), capacity));
+    } catch (const Error& error) {
+      if (error.code() != Code::kSystem) throw;
+      file.grow(end);
+    }
+  }
+  ready_end_ = std::min(file.size(), capacity);
+}
+
+void Writer::roll_back(const std::function<void()>& undo) noexcept {
+  try {
+    file_.state().set_note(moment().note);
+    file_.state().publish(moment());
+    file_.finish_pending_link();
+    undo();
+    erase_tail(touched_end_);
+    // Or a power cut could bring the commit back.
+    flush_everything();
+  } catch (...) {
+    failed_ = true;
+  }
+}
+
+void Writer::erase_tail(uint64_t to) {
+  File& file = file_.file();
+  file_.state().count_undo();
+  order_accesses();
+  for (uint64_t at = moment().end; (at = find_nonzero(file, at, to)) < to;) {
+    const uint64_t end = std::min(at + kLeastGrowth, to);
+    write_zeros(file, std::exchange(at, end), end);
+  }
+  touched_end_ = moment().end;
+}
+
+template <typename Flush>
+void Writer::flush_or_fail(Flush flush) {
+  require_usable();
+  try {
+    flush();
+  } catch (...) {
+    failed_ = true;
+    // The next open must not trust the page cache either: it is told that the machine restarted.
+    if (std::optional<Session> session = file_.state().session()) {
+      session->boot_id = 0;
+      file_.state().set_session(*session);
+    }
+    throw;
+  }
+}
+
+void Writer::flush_through(uint64_t position) {
+  const uint64_t durable = durable_position_;
+  flush_or_fail([&] {
+    if (position <= durable) return;
+    // The buckets of an appending file can be rebuilt from its log.
+    if (layout().appending()) {
+      file_.file().sync_range(durable, position - durable);
+    } else {
+      file_.file().sync();
+    }
+  });
+}
+
+void Writer::flush_everything() {
+  flush_or_fail([this] { file_.file().sync(); });
+}
+
+void Writer::set_durable(uint64_t position) {
+  if (position <= durable_position_) return;
+  if (layout().appending()) file_.state().set_durable_end(position);
+  durable_position_ = position;
+}
+
+void Writer::fail_unusable() const {
+  fail(Code::kSystem,
+       "an earlier write or flush failed, so the file takes no more; close and reopen the database",
+       file_.file().path());
+}
+
+void commit_plain(Writer& writer, std::span<const Change> changes, const CommitNote* note) {
+  const Codec* codec = writer.file().codec().get();
+  if (codec == nullptr) {
+    writer.commit(changes, note);
+    return;
+  }
+  std::vector<std::string> values(changes.size());
+  std::vector<Change> stored(changes.begin(), changes.end());
+  for (size_t i = 0; i < stored.size(); ++i) {
+    std::optional<Bytes>& value = stored[i].value;
+    if (!value) continue;
+    codec->encode(*value, values[i]);
+    value = values[i];
+  }
+  writer.commit(stored, note);
+}
+
+}  // namespace tansu::hash
