@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "database/store_type.h"
+#include "hash/hash_store.h"
 #include "io/paths.h"
 #include "io/replacement.h"
 #include "memory/memory_store.h"
@@ -130,7 +131,8 @@ StoreType type_to_open(const StoreContext& context, const std::vector<std::strin
 }
 
 std::unique_ptr<Store> open_one_file(StoreType type, const StoreContext& context) {
-  if (type < StoreType::kSkip) fail(Code::kNotImplemented, "hash and tree files are not built in");
+  if (type == StoreType::kHash) return HashStore::open(context);
+  if (type == StoreType::kTree) fail(Code::kNotImplemented, "tree files are not built in");
   if (type == StoreType::kSkip) return open_skip_store(context);
   return open_memory_store(type, context);
 }
@@ -180,7 +182,8 @@ void restore_one_file(FileSystem& fs, const std::string& old_path, const std::st
                       std::optional<StoreType> named, const Options& options,
                       const RestoreOptions& restore) {
   const StoreType type = type_for_content(examine_file(fs, old_path), options, named, old_path);
-  if (type < StoreType::kSkip) fail(Code::kNotImplemented, "hash and tree files are not built in");
+  if (type == StoreType::kHash) return restore_hash_file(fs, old_path, new_path, restore);
+  if (type == StoreType::kTree) fail(Code::kNotImplemented, "tree files are not built in");
   if (type == StoreType::kSkip) return restore_skip_file(fs, old_path, new_path, restore);
   restore_flat_file(fs, old_path, new_path);
 }
