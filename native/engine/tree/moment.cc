@@ -1,0 +1,128 @@
+#include "tree/moment.h"
+
+#include "tree/merged_cursor.h"
+
+namespace tansu::tree {
+namespace {
+
+constexpr size_t kPrefetchBatch = 16;
+
+}  // namespace
+
+Moment::Moment(PageTree pages, std::vector<DeltaTable> layers)
+    : pages_(std::move(pages)),
+      layers_(std::move(layers)),
+      order_(std::make_shared<ComparatorOrder>(comparator())),
+      dead_spans_(comparator()) {}
+
+Moment::Moment(PageTree pages) : Moment(std::move(pages), {}) { add_layer(); }
+
+std::optional<Entry> Moment::find(Bytes key, std::string& scratch) const {
+  for (const DeltaTable& layer : layers_) {
+    if (const Delta delta = layer.find(key)) {
+      return delta.is_set() ? std::optional(delta.entry()) : std::nullopt;
+    }
+  }
+  return pages_.find(key, scratch);
+}
+
+std::optional<Bytes> Moment::get(Bytes key, std::string& scratch) const {
+  const std::optional<Entry> entry = find(key, scratch);
+  return entry ? std::optional(entry->value) : std::nullopt;
+}
+
+std::unique_ptr<Cursor> Moment::cursor(const Seek& seek) const {
+  return std::make_unique<MergedCursor>(*this, seek);
+}
+
+void Moment::prefetch(std::span<const Bytes> keys) const {
+  for (const DeltaTable& layer : layers_) layer.prefetch(keys, true);
+  pages_.prefetch(keys);
+}
+
+Totals Moment::totals() const {
+  const std::lock_guard hold(totals_mutex_);
+  if (totals_credit_ == 0) {
+    Totals totals = pages_.meta().totals;
+    std::string scratch;
+    for (LayerWalker changes(*this, {}); changes.valid(); changes.next()) {
+      const Delta delta = changes.delta();
+      if (const auto old = pages_.find(delta.key(), scratch)) totals.subtract(old->key, old->value);
+      if (delta.is_set()) totals.add(delta.key(), delta.entry().value);
+    }
+    totals_ = totals;
+  }
+  totals_credit_ = 64;
+  for (const DeltaTable& layer : layers_) totals_credit_ += layer.size() / 4;
+  return totals_;
+}
+
+void Moment::keep_totals(Delta delta) {
+  --totals_credit_;
+  try {
+    std::string scratch;
+    if (const auto old = find(delta.key(), scratch)) totals_.subtract(old->key, old->value);
+    if (delta.is_set()) totals_.add(delta.key(), delta.entry().value);
+  } catch (const Error&) {
+    // The write is in the log, so it stands. Whoever asks for the totals next meets the fault.
+    totals_credit_ = 0;
+  }
+}
+
+void Moment::put(Delta delta) {
+  if (totals_credit_ > 0) keep_totals(delta);
+  if (delta.is_set()) dead_spans_.note_set(delta.key());
+  layers_.front().put(delta);
+}
+
+void Moment::put(std::span<const Delta> deltas) {
+  std::array<Bytes, kPrefetchBatch> keys;
+  while (!deltas.empty()) {
+    const std::span<const Delta> batch = deltas.first(std::min(deltas.size(), keys.size()));
+    if (batch.size() > 1) {
+      for (size_t i = 0; i < batch.size(); ++i) keys[i] = batch[i].key();
+      layers_.front().prefetch({keys.data(), batch.size()}, false);
+    }
+    for (const Delta delta : batch) put(delta);
+    deltas = deltas.subspan(batch.size());
+  }
+}
+
+void Moment::apply(Bytes commit) {
+  std::array<Delta, kPrefetchBatch> batch;
+  size_t count = 0;
+  do {
+    for (count = 0; count < batch.size(); ++count) {
+      batch[count] = Delta::take(commit);
+      if (!batch[count]) break;
+    }
+    put({batch.data(), count});
+  } while (count == batch.size());
+}
+
+void Moment::add_layer() { layers_.insert(layers_.begin(), DeltaTable(comparator())); }
+
+DeltaTable Moment::drop_oldest_layer() {
+  DeltaTable oldest = std::move(layers_.back());
+  layers_.pop_back();
+  dead_spans_.clear();
+  return oldest;
+}
+
+void Moment::forget_derived() {
+  totals_credit_ = 0;
+  dead_spans_.clear();
+}
+
+void Moment::release() {
+  const PageTree released = std::move(pages_);
+  layers_.clear();
+}
+
+void Moment::reset(PageTree pages) {
+  pages_ = std::move(pages);
+  layers_.assign(1, DeltaTable(comparator()));
+  forget_derived();
+}
+
+}  // namespace tansu::tree

@@ -1,0 +1,164 @@
+#include "tree/tree_base.h"
+
+#include "io/paths.h"
+#include "tree/tree_check.h"
+#include "tree/tree_rewrite.h"
+
+namespace tansu::tree {
+namespace {
+
+void add_to_property(Properties& properties, const std::string& name, const std::string& text) {
+  if (text.empty()) return;
+  for (auto& [key, value] : properties) {
+    if (key != name) continue;
+    value = value.empty() || value == "none" ? text : value + "; " + text;
+    return;
+  }
+  properties.emplace_back(name, text);
+}
+
+}  // namespace
+
+TreeBase::TreeBase(const StoreContext& context, std::unique_ptr<PageFile> pages,
+                   RecoveryNotes notes)
+    : fs_(context.fs),
+      lock_(context.lock),
+      options_(context.options),
+      budget_(options_),
+      pages_(std::move(pages)),
+      moment_({pages_->source(), budget_.pages}),
+      comparator_(moment_.comparator()),
+      notes_(std::move(notes)) {}
+
+uint64_t TreeBase::file_size() const { return pages_->read(std::mem_fn(&Store::file_size)); }
+
+int64_t TreeBase::timestamp_micros() const {
+  return pages_->read(std::mem_fn(&Store::timestamp_micros));
+}
+
+std::optional<FileId> TreeBase::file_id() const {
+  return pages_->read(std::mem_fn(&Store::file_id));
+}
+
+bool TreeBase::is_healthy() const { return pages_->read(std::mem_fn(&Store::is_healthy)); }
+
+bool TreeBase::should_be_rebuilt() const {
+  return pages_->read(std::mem_fn(&Store::should_be_rebuilt));
+}
+
+Properties TreeBase::inspect() const {
+  const TreeMeta& meta = moment_.pages().meta();
+  const PageCache& cache = moment_.pages().cache();
+  Totals totals = meta.totals;
+  RecoveryNotes notes = notes_;
+  try {
+    totals = moment_.totals();
+  } catch (const Error& error) {
+    notes.add(std::string("the counts leave out the redo log: ") + error.what(), true);
+  }
+  uint64_t redo_size = 0;
+  uint64_t heap_size = cache.bytes();
+  for (const std::shared_ptr<RedoLog>& log : logs()) redo_size += log->end();
+  for (const DeltaTable& layer : moment_.layers()) heap_size += layer.heap_bytes();
+
+  Properties properties = {{"class", "TreeDBM"}};
+  for (const auto& [key, number] : std::initializer_list<std::pair<const char*, uint64_t>>{
+           {"num_records", totals.records},
+           {"eff_data_size", totals.data_size},
+           {"root_id", meta.root},
+           {"first_id", meta.first},
+           {"last_id", meta.last},
+           {"num_leaf_nodes", meta.leaf_ids},
+           {"num_inner_nodes", meta.inner_ids},
+           {"tree_level", meta.level},
+           {"max_page_size", meta.max_page_size},
+           {"max_branches", meta.max_branches},
+           {"max_cached_pages",
+            options_.max_cached_pages.value_or(budget_.pages.bytes / sizeof(Page))},
+           {"cached_pages", cache.pages()},
+           {"heap_size", heap_size},
+           {"redo_size", redo_size}}) {
+    properties.emplace_back(key, std::to_string(number));
+  }
+  properties.emplace_back("key_comparator", comparator_.name());
+  for (auto& [key, value] : pages_->inspect()) {
+    if (key == "class") continue;
+    if (key == "healthy" && !is_healthy()) value = "false";
+    const bool counts_pages =
+        key == "num_buckets" || key == "num_records" || key == "eff_data_size";
+    properties.emplace_back(counts_pages ? "hash_" + key : key, std::move(value));
+  }
+  add_to_property(properties, "recovery", notes.summary);
+  add_to_property(properties, "kept_original", notes.kept_original);
+  return properties;
+}
+
+void TreeBase::read_snapshot(Job& job, const std::function<void(const Moment&)>& read) {
+  const auto take = [this] {
+    const std::shared_lock hold(lock_);
+    // The shared cache would be changed by the next checkpoint.
+    return Moment({moment_.pages().source(), {budget_.commit_bytes}}, moment_.layers());
+  };
+  {
+    const Moment snapshot = take();
+    if (snapshot.pages().source().is_fixed()) {
+      job.pinned();
+      return read(snapshot);
+    }
+  }
+  with_pages_still([&] { read(take()); });
+}
+
+void TreeBase::backup(const std::string& path, bool hard, Job& job) {
+  const std::string target = fs_.resolve(path);
+  const std::optional<FileInfo> existing = fs_.stat(target);
+  if (existing && existing->id == file_id()) {
+    fail(Code::kInvalidArgument, "a backup cannot replace the database itself", path);
+  }
+  Options format = pages_->format();
+  {
+    const std::shared_lock hold(lock_);
+    format.cipher_key = options_.cipher_key;
+  }
+  read_snapshot(job, [&](const Moment& snapshot) {
+    write_tree_file(fs_, target, format, snapshot, hard, job);
+  });
+}
+
+VerifyReport TreeBase::verify(Job& job) {
+  VerifyReport report;
+  std::vector<std::pair<std::shared_ptr<RedoLog>, uint64_t>> log_ends;
+  {
+    const std::shared_lock hold(lock_);
+    const std::string kept =
+        notes_.kept_original.empty() ? "" : "; the original is kept as " + notes_.kept_original;
+    for (const std::string& problem : notes_.problems) report.add(problem + kept);
+    for (const std::shared_ptr<RedoLog>& log : logs()) log_ends.emplace_back(log, log->end());
+  }
+  for (const auto& [log, end] : log_ends) {
+    if (!log->is_intact(end, job)) {
+      report.add("the redo log " + base_name(log->file().path()) + " fails a checksum");
+    }
+  }
+  const bool logs_are_sound = report.problems.size() == notes_.problems.size();
+
+  read_snapshot(job, [&](const Moment& snapshot) {
+    VerifyReport found = report;
+    check_tree(snapshot.pages().source(), job, found);
+    try {
+      if (logs_are_sound) found.records = snapshot.count();
+    } catch (const Error& error) {
+      found.add(error.what());
+    }
+    report = std::move(found);
+  });
+  for (std::string& problem : pages_->hash().verify(job).problems) report.add(std::move(problem));
+  return report;
+}
+
+void TreeBase::close_pages() {
+  pages_->hash().close();
+  moment_.release();
+}
+
+}  // namespace tansu::tree

@@ -1,0 +1,55 @@
+#pragma once
+
+#include "tree/backlog.h"
+#include "tree/log_replay.h"
+
+namespace tansu::tree {
+
+// What a writable and a read-only tree have in common: reading, describing, checking and copying.
+class TreeBase : public Store {
+ public:
+  std::optional<Bytes> get(Bytes key, std::string& scratch) const final {
+    return moment_.get(key, scratch);
+  }
+  std::unique_ptr<Cursor> cursor(const Seek& seek) const final { return moment_.cursor(seek); }
+  uint64_t count() const final { return moment_.count(); }
+  std::shared_ptr<const KeyOrder> order() const final { return moment_.order(); }
+  void prefetch(std::span<const Bytes> keys) const final { moment_.prefetch(keys); }
+
+  StoreType type() const final { return StoreType::kTree; }
+  std::optional<Comparator> comparator() const final { return comparator_; }
+  uint64_t file_size() const final;
+  int64_t timestamp_micros() const final;
+  std::optional<FileId> file_id() const final;
+  bool is_healthy() const override;
+  bool should_be_rebuilt() const final;
+  Properties inspect() const final;
+
+  void backup(const std::string& path, bool hard, Job& job) final;
+  VerifyReport verify(Job& job) final;
+
+ protected:
+  TreeBase(const StoreContext& context, std::unique_ptr<PageFile> pages, RecoveryNotes notes);
+
+  // The logs that are in use. The caller holds the lock, at least shared.
+  virtual Logs logs() const = 0;
+  // Runs `read` so that no page changes under a snapshot of a file that has no view.
+  virtual void with_pages_still(const std::function<void()>& read) { read(); }
+  // Lets go of the files that the moment has mapped.
+  void close_pages();
+
+  FileSystem& fs_;
+  RwLock& lock_;
+  Options options_;
+  const HeapBudget budget_;
+  const std::unique_ptr<PageFile> pages_;
+  Moment moment_;
+  const Comparator comparator_;
+  RecoveryNotes notes_;
+
+ private:
+  // Calls `read` with the present moment, and without the lock.
+  void read_snapshot(Job& job, const std::function<void(const Moment&)>& read);
+};
+
+}  // namespace tansu::tree

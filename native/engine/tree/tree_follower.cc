@@ -1,0 +1,100 @@
+#include "tree/tree_follower.h"
+
+#include "tree/tree_rewrite.h"
+
+namespace tansu::tree {
+
+TreeFollower::TreeFollower(const StoreContext& context, std::unique_ptr<PageFile> pages)
+    : TreeBase(context, std::move(pages), {}),
+      home_{context.fs, context.path, context.options.cipher_key} {
+  refresh();
+}
+
+// The page file changes only under this store's exclusive lock, so its own lock is not needed.
+bool TreeFollower::is_stale() const {
+  return behind_ || pages_->hash().is_stale() || (!logs_.empty() && logs_.back()->has_grown());
+}
+
+std::shared_ptr<const Reader> TreeFollower::freeze() const {
+  if (!moment_.pages().source().is_fixed()) return nullptr;
+  return std::make_shared<Moment>(moment_.pages(), moment_.layers());
+}
+
+// A log is missing when no write has needed it yet, or when a checkpoint has just covered it. Only
+// in the second case has the page file moved on.
+void TreeFollower::refresh() {
+  constexpr int kMaxAttempts = 1000;
+  const bool was_behind = std::exchange(behind_, true);
+  for (int attempt = 0; attempt < kMaxAttempts; ++attempt) {
+    if (was_behind || pages_->hash().is_stale()) follow_pages();
+    if (follow_logs() || !pages_->hash().is_stale()) {
+      behind_ = false;
+      return;
+    }
+  }
+  fail(Code::kInfeasible, "the writer replaces its redo log faster than it can be read",
+       pages_->path());
+}
+
+void TreeFollower::follow_pages() {
+  pages_->refresh();
+  PageSource source = pages_->source();
+  const PageSource& shown = moment_.pages().source();
+  const uint64_t sequence = source.note().sequence;
+  // Until a checkpoint ends, the older pages and the log say all that its commits do.
+  if (!logs_.empty() && sequence == shown.note().sequence && source.is_fixed() &&
+      source.shares_file_with(shown)) {
+    return;
+  }
+  if (source.meta().comparator != comparator_) {
+    fail(Code::kPrecondition, "the file was replaced by a tree in another order; open it again",
+         pages_->path());
+  }
+  PageTree tree(std::move(source), budget_.pages);
+  const auto uncovered = std::find_if(logs_.begin(), logs_.end(), [sequence](const auto& log) {
+    return log->sequence() == (sequence & ~kMendingFlag);
+  });
+  logs_.erase(logs_.begin(), uncovered);
+  if (logs_.empty()) return moment_.reset(std::move(tree));
+  moment_.replace_pages(std::move(tree));
+  while (moment_.layers().size() > logs_.size()) moment_.drop_oldest_layer();
+  moment_.forget_derived();
+}
+
+// Returns whether it reached a log that the writer may still append to.
+bool TreeFollower::follow_logs() {
+  const uint64_t first = moment_.pages().source().note().sequence & ~kMendingFlag;
+  while (first != 0) {
+    if (!logs_.empty()) {
+      RedoLog& log = *logs_.back();
+      replay(log, moment_);
+      if (!log.is_sealed()) {
+        notes_ = {};
+        if (log.is_cut_short()) note_loss(log, fs_.boot_id(), notes_);
+        return true;
+      }
+    }
+    std::shared_ptr<RedoLog> next = RedoLog::open(home_, first + logs_.size(), OpenMode::kRead);
+    if (!next) return false;
+    if (!next->has_header()) {
+      notes_ = {};
+      note_loss(*next, fs_.boot_id(), notes_);
+      return false;
+    }
+    if (!logs_.empty()) moment_.add_layer();
+    moment_.retain(next);
+    logs_.push_back(std::move(next));
+  }
+  return true;
+}
+
+void TreeFollower::close() {
+  logs_.clear();
+  close_pages();
+}
+
+void TreeFollower::refuse() const {
+  fail(Code::kPrecondition, "the database is open read-only", pages_->path());
+}
+
+}  // namespace tansu::tree

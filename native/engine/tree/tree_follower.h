@@ -1,0 +1,40 @@
+#pragma once
+
+#include "tree/tree_base.h"
+
+namespace tansu::tree {
+
+// A read-only tree. It reads the pages of one commit and then the logs that the commit's note leads
+// to, so it sees every acknowledged write of a writer in another process, alive or dead.
+class TreeFollower final : public TreeBase {
+ public:
+  TreeFollower(const StoreContext& context, std::unique_ptr<PageFile> pages);
+
+  bool is_healthy() const override { return notes_.problems.empty() && TreeBase::is_healthy(); }
+  bool is_stale() const override;
+  std::shared_ptr<const Reader> freeze() const override;
+  void refresh() override;
+  void close() override;
+
+  void set(Bytes /*key*/, Bytes /*value*/) override { refuse(); }
+  bool remove(Bytes /*key*/) override { refuse(); }
+  void apply(std::span<const Change> /*changes*/) override { refuse(); }
+  void clear() override { refuse(); }
+  void flush() override {}
+  void synchronize(const SyncOptions& /*options*/) override { refuse(); }
+  void rebuild(const Options& /*options*/, Job& /*job*/) override { refuse(); }
+
+ private:
+  [[noreturn]] void refuse() const;
+  Logs logs() const override { return logs_; }
+  void follow_pages();
+  bool follow_logs();
+
+  const LogHome home_;
+  // The oldest first, each with a layer of its own.
+  Logs logs_;
+  // Set while a refresh is unfinished.
+  bool behind_ = true;
+};
+
+}  // namespace tansu::tree
