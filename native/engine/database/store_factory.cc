@@ -10,6 +10,7 @@
 #include "shard/sharded_store.h"
 #include "skip/skip_store.h"
 #include "store/flat_records.h"
+#include "tree/tree_store.h"
 #include "ulog/logged_store.h"
 
 namespace tansu {
@@ -132,7 +133,7 @@ StoreType type_to_open(const StoreContext& context, const std::vector<std::strin
 
 std::unique_ptr<Store> open_one_file(StoreType type, const StoreContext& context) {
   if (type == StoreType::kHash) return HashStore::open(context);
-  if (type == StoreType::kTree) fail(Code::kNotImplemented, "tree files are not built in");
+  if (type == StoreType::kTree) return open_tree_store(context);
   if (type == StoreType::kSkip) return open_skip_store(context);
   return open_memory_store(type, context);
 }
@@ -183,7 +184,7 @@ void restore_one_file(FileSystem& fs, const std::string& old_path, const std::st
                       const RestoreOptions& restore) {
   const StoreType type = type_for_content(examine_file(fs, old_path), options, named, old_path);
   if (type == StoreType::kHash) return restore_hash_file(fs, old_path, new_path, restore);
-  if (type == StoreType::kTree) fail(Code::kNotImplemented, "tree files are not built in");
+  if (type == StoreType::kTree) return restore_tree_file(fs, old_path, new_path, restore);
   if (type == StoreType::kSkip) return restore_skip_file(fs, old_path, new_path, restore);
   restore_flat_file(fs, old_path, new_path);
 }
