@@ -1,0 +1,51 @@
+// Handles, and the synchronous form of every operation.
+#include "binding/arguments.h"
+
+namespace tansu::binding {
+namespace {
+
+template <typename Kind>
+napi_value create_handle(const Arguments& arguments) {
+  auto handle = std::make_unique<Handle>(std::make_shared<Endpoint>(std::in_place_type<Kind>));
+  const auto& resources = arguments.environment().resources();
+  const napi_value external = Napi::External<Handle>::New(
+      arguments.env(), handle.get(), [resources](Napi::Env /*env*/, Handle* collected) {
+        resources->endpoints.erase(collected->get());
+        delete collected;
+      });
+  resources->endpoints.insert(handle.release()->get());
+  return external;
+}
+
+// (target, peer, the command's size in the shared buffer or a Uint8Array that holds it)
+napi_value run_command(const Arguments& arguments) {
+  Environment& environment = arguments.environment();
+  const std::optional<uint32_t> size = arguments.optional_u32(2);
+  const Bytes command = size ? environment.command_bytes(0, *size) : arguments.array_bytes(2);
+  const Handle* peer = arguments.optional_external<Handle>(1);
+  Job job;
+  Call call{FileSystem::system(),
+            *arguments.external<Handle>(0),
+            peer == nullptr ? nullptr : peer->get(),
+            job,
+            {}};
+  Output& out = environment.output();
+  out.truncate(0);
+  execute(call, command, out);
+  const napi_value result = environment.deliver(arguments.env(), out.view());
+  environment.trim_buffers();
+  return result;
+}
+
+constexpr std::array kCallExports = {
+    Export{"createScope", entry<create_handle<Scope>, 0>},
+    Export{"createFile", entry<create_handle<PlainFile>, 0>},
+    Export{"createLog", entry<create_handle<OpenUpdateLog>, 0>},
+    Export{"call", entry<run_command, 3>},
+};
+
+}  // namespace
+
+std::span<const Export> call_exports() { return kCallExports; }
+
+}  // namespace tansu::binding

@@ -1,0 +1,78 @@
+#include "async/batch.h"
+
+#include <algorithm>
+#include <array>
+
+namespace tansu {
+namespace {
+
+constexpr size_t kPrefetchGroup = 16;
+constexpr size_t kResultPieceSize = 16 * kMiB;
+
+}  // namespace
+
+Batch::Batch(uint32_t id, std::shared_ptr<Endpoint> target, std::shared_ptr<Endpoint> peer,
+             Bytes commands)
+    : id_(id),
+      target_(std::move(target)),
+      peer_(std::move(peer)),
+      commands_(commands),
+      results_(1) {
+  for (Input in(commands_); !in.at_end();) {
+    if (const Operation* operation = operation_of(in.bytes())) {
+      access_ = std::max(access_, operation->access);
+    }
+  }
+  // Room for the fault that says that memory ran out.
+  results_[0].u8(0);
+  results_[0].truncate(0);
+}
+
+void Batch::run(FileSystem& fs, std::function<void()> let_others_start) noexcept {
+  let_others_start_ = std::move(let_others_start);
+  try {
+    Call call{fs, *target_, peer_.get(), job_, {.is_pool = true}};
+    run_commands(call);
+    if (call.caller.owes_flush != nullptr) {
+      job_.pinned();
+      call.caller.owes_flush->flush();
+    }
+  } catch (...) {
+    // No write of the batch may count as acknowledged.
+    results_.resize(1);
+    results_[0].truncate(0);
+    results_[0].fault(Error::current());
+  }
+}
+
+void Batch::run_commands(Call& call) {
+  size_t index = 0;
+  for (Input in(commands_); !in.at_end(); ++index) {
+    if (index % kPrefetchGroup == 0) prefetch(in);
+    if (results_.back().size() > kResultPieceSize) results_.emplace_back();
+    execute(call, in.bytes(), results_.back());
+  }
+}
+
+void Batch::prefetch(Input upcoming) const noexcept {
+  try {
+    std::array<Bytes, kPrefetchGroup> keys;
+    size_t count = 0;
+    for (size_t i = 0; i < keys.size() && !upcoming.at_end(); ++i) {
+      const Bytes command = upcoming.bytes();
+      const Operation* operation = operation_of(command);
+      if (operation != nullptr && operation->keyed)
+        keys[count++] = Input(command.substr(1)).bytes();
+    }
+    if (count < 2) return;
+    Call::as<Scope>(target_.get()).read([&](const Reader& reader) {
+      reader.prefetch(std::span(keys).first(count));
+      return true;
+    });
+  } catch (...) {
+    // The commands themselves will meet the same fault and report it.
+    return;
+  }
+}
+
+}  // namespace tansu

@@ -1,0 +1,67 @@
+#pragma once
+
+#include <variant>
+
+#include "command/wire.h"
+#include "database/plain_file.h"
+#include "database/scope.h"
+#include "ulog/update_log_reader.h"
+
+namespace tansu {
+
+using OpenUpdateLog = std::unique_ptr<UpdateLogReader>;
+
+// What a JavaScript handle stands for.
+using Endpoint = std::variant<Scope, PlainFile, OpenUpdateLog>;
+
+// All that an operation gets. The caller keeps it from one command of a batch to the next.
+struct Call {
+  template <typename Kind>
+  static Kind& as(Endpoint* endpoint) {
+    Kind* found = std::get_if<Kind>(endpoint);
+    if (found == nullptr) fail(Code::kInvalidArgument, "a command was sent to the wrong handle");
+    return *found;
+  }
+
+  Scope& scope() const { return as<Scope>(&target); }
+
+  FileSystem& fs;
+  Endpoint& target;
+  // The second party of an export, an import or a new snapshot. May be null.
+  Endpoint* peer;
+  Job& job;
+  Caller caller;
+};
+
+// How an operation is ordered among asynchronous calls.
+enum class Access : uint8_t {
+  // May run beside other reads.
+  kRead,
+  kWrite,
+  // Starts when everything before it has ended.
+  kWhole,
+};
+
+struct Operation {
+  // How lib/ finds the operation's number.
+  std::string_view name;
+  Access access;
+  // Reads the arguments, writes the values of the result and returns the outcome.
+  Code (*run)(Call& call, Input& in, Output& out);
+  // The first argument is a key, which is worth fetching ahead.
+  bool keyed = false;
+};
+
+// Each group of operations lists its own.
+std::span<const Operation> record_operations();
+std::span<const Operation> range_operations();
+std::span<const Operation> lifecycle_operations();
+std::span<const Operation> maintenance_operations();
+std::span<const Operation> file_operations();
+std::span<const Operation> utility_operations();
+
+// Arguments that several groups take.
+Options read_options(Input& in);
+std::string read_path(Input& in);
+
+}  // namespace tansu

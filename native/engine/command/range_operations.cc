@@ -1,0 +1,131 @@
+// Calls that find records by their place in the order.
+#include <array>
+
+#include "command/call.h"
+#include "database/scan.h"
+#include "database/transfer.h"
+
+namespace tansu {
+namespace {
+
+// A scan's result ends with the first record past this size, so that it stays in the cache.
+constexpr size_t kScanBytes = 56 * kKiB;
+
+Range read_range(Input& in, const Database& database, const Reader& reader) {
+  Range range{.reverse = in.flag()};
+  bool needs_order = range.reverse;
+  for (const bool below : {true, false}) {
+    for (const bool inclusive : {false, true}) {
+      const std::optional<Bytes> key = in.optional_bytes();
+      if (!key) continue;
+      needs_order = true;
+      const auto limit = below ? &Range::limit_below : &Range::limit_above;
+      (range.*limit)({std::string(*key), inclusive}, *reader.order());
+    }
+  }
+  const std::optional<Comparator>& comparator = database.comparator();
+  if (needs_order && !comparator) {
+    fail(Code::kNotImplemented,
+         "this database is unordered, so it has no ranges and no backward order; use a tree "
+         "database (.tkt)",
+         database.path());
+  }
+  if (const std::optional<Bytes> prefix = in.optional_bytes()) {
+    if (comparator && comparator->is_bytewise()) {
+      range.limit_to_prefix(*prefix, *reader.order());
+    } else {
+      range.prefix = *prefix;
+    }
+  }
+  return range;
+}
+
+// One slice of an iteration. The caller keeps the position that comes back, and sends it with the
+// next call.
+Code run_scan(Call& call, Input& in, Output& out) {
+  const Scope& scope = call.scope();
+  return scope.read([&](const Reader& reader) {
+    Range range = read_range(in, scope.database(), reader);
+    if (const std::optional<Bytes> position = in.optional_bytes()) {
+      range.from = Bound{std::string(*position), in.flag(), in.optional_count()};
+    }
+    const std::optional<uint32_t> fingerprint = in.optional_count();
+    const bool keys = in.flag();
+    const bool values = in.flag();
+    // The keys once more, in one piece, so that the caller can go back to any of them.
+    const bool leaves_trail = in.flag();
+    const uint32_t wanted = in.u32();
+
+    out.u32(require_same_order(scope, reader, fingerprint));
+    out.u32(scope.is_database() ? scope.database().iterator_epoch() : 0);
+    const size_t count_at = out.size();
+    out.u32(0);
+    uint32_t count = 0;
+    Output trail;
+    const bool done = scan_slice(scope, reader, range, wanted, kSliceKeys, [&](Cursor& record) {
+      if (keys) out.bytes(record.key());
+      if (values) out.bytes(record.value());
+      if (leaves_trail && !record.ordinal()) trail.raw_bytes(record.key());
+      return ++count < wanted && out.size() - count_at + trail.size() < kScanBytes;
+    });
+    out.patch(count_at, count);
+    if (leaves_trail) out.raw_bytes(trail.view());
+    if (done || !range.from) return Code::kNotFound;
+    out.bytes(range.from->key);
+    out.f64(range.from->ordinal ? static_cast<double>(*range.from->ordinal) : -1);
+    return Code::kSuccess;
+  });
+}
+
+Code run_remove_range(Call& call, Input& in, Output& out) {
+  Scope& scope = call.scope();
+  out.count(scope.write(call.caller, [&](Editor& editor) {
+    Range range = read_range(in, scope.database(), editor);
+    const uint64_t limit = in.optional_count().value_or(UINT64_MAX);
+    WriteSet removals(editor, false);
+    if (limit > 0) {
+      scan_slice(scope, editor, range, limit, SIZE_MAX, [&](Cursor& record) {
+        removals.remove(record.key());
+        return removals.changes().size() < limit;
+      });
+    }
+    editor.apply(removals.changes());
+    return removals.changes().size();
+  }));
+  return Code::kSuccess;
+}
+
+Code run_pop_first(Call& call, Input& /*in*/, Output& out) {
+  Scope& scope = call.scope();
+  return scope.write(call.caller, [&](Editor& editor) {
+    Range range;
+    const bool empty = scan_slice(scope, editor, range, 1, 1, [&](Cursor& record) {
+      out.bytes(record.key());
+      out.bytes(record.value());
+      return false;
+    });
+    if (empty || !range.from) return Code::kNotFound;
+    editor.remove(range.from->key);
+    return Code::kSuccess;
+  });
+}
+
+Code run_search(Call& call, Input& in, Output& out) {
+  const Bytes mode = in.bytes();
+  std::string pattern = in.text();
+  out.list(search_keys(call.scope(), mode, std::move(pattern), in.count(), call.job));
+  return Code::kSuccess;
+}
+
+constexpr std::array kRangeOperations = {
+    Operation{"scan", Access::kRead, run_scan},
+    Operation{"removeRange", Access::kWrite, run_remove_range},
+    Operation{"popFirst", Access::kWrite, run_pop_first},
+    Operation{"search", Access::kWhole, run_search},
+};
+
+}  // namespace
+
+std::span<const Operation> range_operations() { return kRangeOperations; }
+
+}  // namespace tansu

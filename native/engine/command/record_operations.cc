@@ -1,0 +1,238 @@
+// Calls on records named by their keys.
+#include <algorithm>
+#include <array>
+
+#include "command/call.h"
+#include "database/record_ops.h"
+#include "util/clock.h"
+
+namespace tansu {
+namespace {
+
+// Calls `visit(i)` for each key in turn, with the cache misses of the next few under way.
+template <typename Visit>
+void for_each_prefetched(const Reader& reader, std::span<const Bytes> keys, Visit visit) {
+  constexpr size_t kGroup = 16;
+  for (size_t i = 0; i < keys.size(); ++i) {
+    if (i % kGroup == 0) reader.prefetch(keys.subspan(i, std::min(kGroup, keys.size() - i)));
+    visit(i);
+  }
+}
+
+std::vector<Bytes> read_keys(Input& in) {
+  std::vector<Bytes> keys;
+  for (uint32_t left = in.u32(); left > 0; --left) keys.push_back(in.bytes());
+  return keys;
+}
+
+std::vector<Change> read_changes(Input& in) {
+  std::vector<Change> changes;
+  for (uint32_t left = in.u32(); left > 0; --left)
+    changes.push_back({in.bytes(), in.optional_bytes()});
+  return changes;
+}
+
+Expectation read_expectation(Input& in) {
+  return in.skip_marker(kAnyBytes) ? Expectation{true} : Expectation{false, in.optional_bytes()};
+}
+
+std::vector<KeyExpectation> read_expectations(Input& in) {
+  std::vector<KeyExpectation> list;
+  for (uint32_t left = in.u32(); left > 0; --left)
+    list.push_back({in.bytes(), read_expectation(in)});
+  return list;
+}
+
+template <typename Body>
+Code edit(Call& call, Body body) {
+  return call.scope().write(call.caller, body);
+}
+
+// The last argument says whether the result carries the value that the record had.
+template <typename Body>
+Code edit_reporting(Call& call, Input& in, Output& out, Body body) {
+  OldValue old;
+  OldValue* wanted = in.flag() ? &old : nullptr;
+  const Code outcome = edit(call, [&](Editor& editor) { return body(editor, wanted); });
+  if (wanted != nullptr) out.optional_bytes(old);
+  return outcome;
+}
+
+// Runs `step(editor, change)` for each change, each seeing those before it, and commits them as
+// one. The outcome is the first that is not success.
+template <typename Step>
+Code edit_each(Call& call, const std::vector<Change>& changes, Step step) {
+  return edit(call, [&](Editor& editor) {
+    WriteSet pending(editor, call.scope().database().reads_own_writes());
+    Code outcome = Code::kSuccess;
+    for (const Change& change : changes) {
+      const Code code = step(pending, change);
+      if (outcome == Code::kSuccess) outcome = code;
+    }
+    editor.apply(pending.changes());
+    return outcome;
+  });
+}
+
+Code run_get(Call& call, Input& in, Output& out) {
+  return call.scope().read([&](const Reader& reader) {
+    std::string scratch;
+    out.optional_bytes(reader.get(in.bytes(), scratch));
+    return Code::kSuccess;
+  });
+}
+
+Code run_has(Call& call, Input& in, Output& /*out*/) {
+  return call.scope().read([&](const Reader& reader) {
+    std::string scratch;
+    return reader.get(in.bytes(), scratch) ? Code::kSuccess : Code::kNotFound;
+  });
+}
+
+Code run_get_multi(Call& call, Input& in, Output& out) {
+  const std::vector<Bytes> keys = read_keys(in);
+  out.u32(static_cast<uint32_t>(keys.size()));
+  return call.scope().read([&](const Reader& reader) {
+    std::string scratch;
+    for_each_prefetched(reader, keys,
+                        [&](size_t i) { out.optional_bytes(reader.get(keys[i], scratch)); });
+    return Code::kSuccess;
+  });
+}
+
+Code run_set(Call& call, Input& in, Output& out) {
+  const Bytes key = in.bytes();
+  const Bytes value = in.bytes();
+  const bool overwrite = in.flag();
+  return edit_reporting(call, in, out, [&](Editor& editor, OldValue* old) {
+    return set_record(editor, key, value, overwrite, old);
+  });
+}
+
+Code run_remove(Call& call, Input& in, Output& out) {
+  const Bytes key = in.bytes();
+  return edit_reporting(call, in, out, [&](Editor& editor, OldValue* old) {
+    return remove_record(editor, key, old);
+  });
+}
+
+Code run_append(Call& call, Input& in, Output& /*out*/) {
+  const Bytes key = in.bytes();
+  const Bytes value = in.bytes();
+  const Bytes delimiter = in.bytes();
+  return edit(call, [&](Editor& editor) { return append_record(editor, key, value, delimiter); });
+}
+
+Code run_batch(Call& call, Input& in, Output& /*out*/) {
+  const std::vector<Change> changes = read_changes(in);
+  return edit(call, [&](Editor& editor) {
+    editor.apply(changes);
+    return Code::kSuccess;
+  });
+}
+
+Code run_add_multi(Call& call, Input& in, Output& /*out*/) {
+  return edit_each(call, read_changes(in), [](Editor& editor, const Change& change) {
+    return set_record(editor, change.key, change.value.value_or(Bytes()), false, nullptr);
+  });
+}
+
+Code run_remove_multi(Call& call, Input& in, Output& /*out*/) {
+  return edit_each(call, read_changes(in), [](Editor& editor, const Change& change) {
+    return remove_record(editor, change.key, nullptr);
+  });
+}
+
+Code run_append_multi(Call& call, Input& in, Output& /*out*/) {
+  const std::vector<Change> changes = read_changes(in);
+  const Bytes delimiter = in.bytes();
+  return edit_each(call, changes, [&](Editor& editor, const Change& change) {
+    return append_record(editor, change.key, change.value.value_or(Bytes()), delimiter);
+  });
+}
+
+Code run_compare_exchange(Call& call, Input& in, Output& out) {
+  const Bytes key = in.bytes();
+  const Expectation expected = read_expectation(in);
+  const Expectation desired = read_expectation(in);
+  return edit_reporting(call, in, out, [&](Editor& editor, OldValue* old) {
+    return compare_exchange(editor, key, expected, desired, old);
+  });
+}
+
+Code run_compare_exchange_multi(Call& call, Input& in, Output& /*out*/) {
+  const std::vector<KeyExpectation> expected = read_expectations(in);
+  const std::vector<KeyExpectation> desired = read_expectations(in);
+  return edit(call,
+              [&](Editor& editor) { return compare_exchange_multi(editor, expected, desired); });
+}
+
+Code run_increment(Call& call, Input& in, Output& out) {
+  const Bytes key = in.bytes();
+  const int64_t step = in.i64();
+  const int64_t initial = in.i64();
+  const bool safe_only = in.flag();
+  int64_t result = 0;
+  Code outcome = Code::kSuccess;
+  // As in Tkrzw, the least step only reads.
+  if (step == INT64_MIN) {
+    result =
+        call.scope().read([&](const Reader& reader) { return read_counter(reader, key, initial); });
+  } else {
+    outcome = edit(call, [&](Editor& editor) {
+      return increment_counter(editor, key, step, initial, safe_only, result);
+    });
+  }
+  out.i64(result);
+  return outcome;
+}
+
+Code run_rekey(Call& call, Input& in, Output& /*out*/) {
+  const Bytes old_key = in.bytes();
+  const Bytes new_key = in.bytes();
+  const bool overwrite = in.flag();
+  const bool copying = in.flag();
+  return edit(call, [&](Editor& editor) {
+    return rekey_record(editor, old_key, new_key, overwrite, copying);
+  });
+}
+
+Code run_push_last(Call& call, Input& in, Output& /*out*/) {
+  const Bytes value = in.bytes();
+  const double given = in.f64();
+  // The clock is read under the lock, so that keys ascend in the order of the calls.
+  return edit(call, [&](Editor& editor) {
+    return push_last(editor, value,
+                     given < 0 ? static_cast<double>(wall_clock_micros()) / 1e6 : given);
+  });
+}
+
+Code run_count(Call& call, Input& /*in*/, Output& out) {
+  out.count(call.scope().read([](const Reader& reader) { return reader.count(); }));
+  return Code::kSuccess;
+}
+
+constexpr std::array kRecordOperations = {
+    Operation{"get", Access::kRead, run_get, true},
+    Operation{"has", Access::kRead, run_has, true},
+    Operation{"getMulti", Access::kRead, run_get_multi},
+    Operation{"count", Access::kRead, run_count},
+    Operation{"set", Access::kWrite, run_set, true},
+    Operation{"remove", Access::kWrite, run_remove, true},
+    Operation{"append", Access::kWrite, run_append, true},
+    Operation{"compareExchange", Access::kWrite, run_compare_exchange, true},
+    Operation{"increment", Access::kWrite, run_increment, true},
+    Operation{"rekey", Access::kWrite, run_rekey, true},
+    Operation{"pushLast", Access::kWrite, run_push_last},
+    Operation{"batch", Access::kWrite, run_batch},
+    Operation{"addMulti", Access::kWrite, run_add_multi},
+    Operation{"removeMulti", Access::kWrite, run_remove_multi},
+    Operation{"appendMulti", Access::kWrite, run_append_multi},
+    Operation{"compareExchangeMulti", Access::kWrite, run_compare_exchange_multi},
+};
+
+}  // namespace
+
+std::span<const Operation> record_operations() { return kRecordOperations; }
+
+}  // namespace tansu
