@@ -1,0 +1,145 @@
+// The surface of the native addon (native/binding/). Only lib/ uses it.
+//
+// No function throws. One that fails leaves a fault in `resultBuffer` and returns `null`.
+// native/engine/command/wire.h describes the bytes of commands and results.
+
+declare const kind: unique symbol;
+
+/** A database, snapshot or transaction; a plain file; or an update log. */
+export type Handle = { readonly [kind]: 'handle' };
+export type Pool = { readonly [kind]: 'pool' };
+export type Waker = { readonly [kind]: 'waker' };
+
+/** Results: their size in `resultBuffer`, or a Buffer of their own if they are too large for it. */
+export type Results = number | Buffer;
+
+export type OperationName =
+  | 'get'
+  | 'has'
+  | 'getMulti'
+  | 'count'
+  | 'set'
+  | 'remove'
+  | 'append'
+  | 'compareExchange'
+  | 'increment'
+  | 'rekey'
+  | 'pushLast'
+  | 'batch'
+  | 'addMulti'
+  | 'removeMulti'
+  | 'appendMulti'
+  | 'compareExchangeMulti'
+  | 'scan'
+  | 'removeRange'
+  | 'popFirst'
+  | 'search'
+  | 'open'
+  | 'close'
+  | 'barrier'
+  | 'snapshot'
+  | 'begin'
+  | 'beginExclusive'
+  | 'beginCallback'
+  | 'commit'
+  | 'savepoint'
+  | 'rollBackTo'
+  | 'restore'
+  | 'destroy'
+  | 'getFileSize'
+  | 'getTimestamp'
+  | 'isHealthy'
+  | 'shouldBeRebuilt'
+  | 'inspect'
+  | 'clear'
+  | 'rebuild'
+  | 'synchronize'
+  | 'copyFileData'
+  | 'verify'
+  | 'export'
+  | 'exportToFlatRecords'
+  | 'exportKeysAsLines'
+  | 'importFromFlatRecords'
+  | 'fileOpen'
+  | 'fileClose'
+  | 'fileRead'
+  | 'fileWrite'
+  | 'fileTruncate'
+  | 'fileSynchronize'
+  | 'fileGetSize'
+  | 'fileSearch'
+  | 'logOpen'
+  | 'logNext'
+  | 'logClose'
+  | 'systemInfo'
+  | 'primaryHash'
+  | 'secondaryHash'
+  | 'editDistance'
+  | 'parseInt'
+  | 'parseFloat';
+
+export interface Addon {
+  readonly commandBuffer: ArrayBuffer;
+  readonly resultBuffer: ArrayBuffer;
+  readonly operations: Readonly<Record<OperationName, number>>;
+  /** Tkrzw's names, at the index of their codes. */
+  readonly statusNames: readonly string[];
+  readonly optionKinds: Readonly<
+    Record<'boolean' | 'number' | 'string' | 'bytes' | 'listItem', number>
+  >;
+  /** Markers in commands and results. */
+  readonly fault: number;
+  readonly noBytes: number;
+  readonly anyBytes: number;
+  readonly maxKeySize: number;
+  readonly maxValueSize: number;
+
+  /** Each handle starts out closed. Collecting one closes it. */
+  createScope(): Handle | null;
+  createFile(): Handle | null;
+  createLog(): Handle | null;
+  /** Runs a command: its size in `commandBuffer`, or its bytes. */
+  call(target: Handle, peer: Handle | undefined, command: number | Uint8Array): Results | null;
+
+  // The direct paths. The key lies at the start of `commandBuffer`; `undefined` means no record.
+  getString(scope: Handle, keySize: number): string | undefined | null;
+  /** Gives the value's size if it fitted into `slab` at `offset`. */
+  getBytes(
+    scope: Handle,
+    keySize: number,
+    slab: ArrayBufferLike,
+    offset: number,
+  ): number | Buffer | undefined | null;
+  has(scope: Handle, keySize: number): 1 | undefined | null;
+  remove(scope: Handle, keySize: number): 1 | undefined | null;
+  /** The value follows the key. */
+  setShared(scope: Handle, keySize: number, valueSize: number): undefined | null;
+  /** The value's UTF-8 must fit behind the key. */
+  setString(scope: Handle, keySize: number, value: string): undefined | null;
+  /** No other thread may write to the array. */
+  setArray(scope: Handle, keySize: number, value: Uint8Array): undefined | null;
+
+  /** `callback` runs on the event loop when a pool has a finished batch. */
+  createWaker(callback: () => void): Waker | null;
+  keepAlive(waker: Waker, keep: 0 | 1): void;
+  /** Zero threads asks for the default. */
+  createPool(waker: Waker, threads: number): Pool | null;
+  /** Copies `size` bytes of commands, each behind its 32-bit size. */
+  submit(
+    pool: Pool,
+    id: number,
+    target: Handle,
+    peer: Handle | undefined,
+    commands: Uint8Array,
+    size: number,
+  ): undefined | null;
+  /** The id of a finished batch, whose results `nextResults` then gives piece by piece. */
+  takeFinished(pool: Pool): number | undefined;
+  nextResults(pool: Pool): Results | undefined | null;
+  /** Both may keep the waker from being called, so take all finished batches afterwards. */
+  wait(pool: Pool, milliseconds: number): void;
+  linger(pool: Pool): void;
+  cancel(pool: Pool, id: number): void;
+  progress(pool: Pool, id: number): [done: number, total: number] | undefined | null;
+  stopPool(pool: Pool): void;
+}

@@ -1,0 +1,183 @@
+// Calls that find records by their place in the order.
+import { toCount, toFlag, toSettings, toText } from '../core/arguments.js';
+import type { Status } from '../core/status.js';
+import type { Data, Entry, Range } from '../core/types.js';
+import type { Reader } from '../wire/reader.js';
+import { Writer } from '../wire/writer.js';
+import {
+  bytesForm,
+  type Call,
+  defineCall,
+  type Form,
+  number,
+  operations as op,
+  textForm,
+  texts,
+} from './call.js';
+
+/** A checked copy of a range, which the caller can no longer change. */
+export interface CapturedRange {
+  readonly bytes: Uint8Array;
+  readonly limit: number;
+  readonly needsOrder: boolean;
+}
+
+const rangeFields = ['gt', 'gte', 'lt', 'lte', 'prefix', 'reverse', 'limit'] as const;
+const rangeWriter = new Writer(Buffer.allocUnsafeSlow(1024), false);
+
+export function captureRange(range: Range | undefined): CapturedRange {
+  const {
+    gt,
+    gte,
+    lt,
+    lte,
+    prefix,
+    reverse,
+    limit = Infinity,
+  } = toSettings(range, 'a range', rangeFields);
+  const backward = toFlag(reverse, 'reverse', false);
+  rangeWriter
+    .begin(backward ? 1 : 0)
+    .optionalKey(gt)
+    .optionalKey(gte)
+    .optionalKey(lt)
+    .optionalKey(lte)
+    .optionalKey(prefix);
+  const bytes = Buffer.from(rangeWriter.buffer.subarray(0, rangeWriter.position));
+  rangeWriter.reset();
+  return {
+    bytes,
+    limit: limit === Infinity ? limit : toCount(limit, 'limit'),
+    needsOrder: backward || (gt ?? gte ?? lt ?? lte) !== undefined,
+  };
+}
+
+/** What a scan gives for each record. */
+export interface Shape<T> {
+  readonly keys: boolean;
+  readonly values: boolean;
+  read(reader: Reader): T;
+}
+
+function shapes<T>(form: Form<T>): { entries: Shape<Entry<T>>; keys: Shape<T>; values: Shape<T> } {
+  return {
+    entries: { keys: true, values: true, read: (reader) => [form.read(reader), form.read(reader)] },
+    keys: { keys: true, values: false, read: form.read },
+    values: { keys: false, values: true, read: form.read },
+  };
+}
+
+export const bytesShapes = shapes(bytesForm);
+export const textShapes = shapes(textForm);
+export const positionOnly: Shape<true> = { keys: false, values: false, read: () => true };
+
+/** Where an iteration stands. The engine keeps nothing, so an abandoned one leaves nothing behind. */
+export interface Position {
+  readonly key: Data;
+  /** Which of several records with this key, or -1. */
+  readonly ordinal: number;
+}
+
+/** An iteration through a range. Each run of it gives the next few records. */
+export class Scan<T> implements Call<[], T[]> {
+  readonly reach = 'read';
+  /** The last key looked at; the next run starts past it, or on it if `inclusive`. */
+  position: Position | undefined = undefined;
+  inclusive = false;
+  /** How many records the next run may give. */
+  wanted = 1;
+  remaining: number;
+  /** Whether the range is used up. */
+  ended = false;
+  /** Names the order that `position` belongs to; -1 accepts any. */
+  order = -1;
+  /** Changes when a database is cleared or rebuilt. */
+  epoch = 0;
+  /** Whether runs keep what `rewind` needs. */
+  rewindable = false;
+  private trail: Buffer | undefined = undefined;
+
+  constructor(
+    private readonly range: CapturedRange,
+    private readonly shape: Shape<T>,
+  ) {
+    this.remaining = range.limit;
+  }
+
+  get isDone(): boolean {
+    return this.ended || this.remaining <= 0;
+  }
+
+  encode(writer: Writer): void {
+    const { position, shape } = this;
+    writer.begin(op.scan).raw(this.range.bytes);
+    // As a value, because Tkrzw's files may hold keys past our limit.
+    if (position) writer.value(position.key).flag(this.inclusive).f64(position.ordinal);
+    else writer.none();
+    writer
+      .f64(this.order)
+      .flag(shape.keys)
+      .flag(shape.values)
+      .flag(this.rewindable)
+      .u32(Math.min(this.wanted, this.remaining));
+  }
+
+  decode(reader: Reader, outcome: Status): T[] {
+    this.order = reader.u32();
+    this.epoch = reader.u32();
+    const items = new Array<T>(reader.u32());
+    const { read } = this.shape;
+    for (let i = 0; i < items.length; i++) items[i] = read(reader);
+    if (this.rewindable) this.trail = reader.bytes();
+    this.remaining -= items.length;
+    this.ended = !outcome.ok;
+    this.inclusive = false;
+    if (outcome.ok) this.position = { key: reader.bytes(), ordinal: reader.f64() };
+    return items;
+  }
+
+  /**
+   * Takes back the records of the last run from index `kept` (at least 1) on. False if the engine
+   * left no trail, as for a skip database, whose writes do not show anyway.
+   */
+  rewind(kept: number, given: number): boolean {
+    const { trail } = this;
+    if (!trail?.length) return false;
+    let start = 0;
+    let end = 0;
+    for (let i = 0; i < kept; i++) {
+      start = end + 4;
+      end = start + (trail.readUInt32LE(end) >>> 1);
+    }
+    this.position = { key: trail.subarray(start, end), ordinal: -1 };
+    this.remaining += given - kept;
+    this.ended = false;
+    return true;
+  }
+}
+
+export const removeRange = defineCall(
+  'write',
+  (writer, range: Range | undefined) => {
+    const { bytes, limit } = captureRange(range);
+    writer.begin(op.removeRange).raw(bytes).f64(limit);
+  },
+  number,
+);
+
+export function searchCall(
+  operation: number,
+): Call<[mode: string, pattern: Data, capacity: number], string[]> {
+  return defineCall(
+    'read',
+    (writer, mode, pattern, capacity) =>
+      writer
+        .begin(operation)
+        .value(toText(mode, 'the mode'))
+        .value(pattern, 'pattern')
+        .f64(toCount(capacity, 'capacity')),
+    texts,
+  );
+}
+
+export const search = searchCall(op.search);

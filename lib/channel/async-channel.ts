@@ -1,0 +1,240 @@
+import type { Handle, Pool } from '../../binding.js';
+import { addon } from '../addon.js';
+import type { AnyCall, Call } from '../calls/call.js';
+import { captureRange, Scan, type Shape } from '../calls/ranges.js';
+import * as records from '../calls/records.js';
+import { fault, Status } from '../core/status.js';
+import type { Data, Range } from '../core/types.js';
+import { orThrow } from '../wire/reader.js';
+import { Writer } from '../wire/writer.js';
+import { Batch } from './batch.js';
+import type { Channel, LongCall } from './channel.js';
+import { type Connection, type Queue, reservations } from './connection.js';
+import { type Future, failedFuture, Producer, settledFuture } from './future.js';
+import { checkControl, watch } from './long-call.js';
+import { scanAhead } from './scan-iterator.js';
+import { type Scheduled, schedule, waker } from './scheduler.js';
+
+// A batch is sent when it has this many calls or bytes, so that the pool works while more are made.
+const FULL_CALLS = 128;
+const FULL_BYTES = 48 * 1024;
+const MAX_PENDING_BYTES = 64 * 1024 * 1024;
+/** About what a pending call takes on the JavaScript heap. */
+const BYTES_PER_CALL = 256;
+
+/** Where a call that travels alone goes. */
+interface Route {
+  target?: Handle;
+  peer?: Handle;
+  /** See {@link Batch.onFinished}. */
+  onFinished?: () => void;
+}
+
+/** Gathers calls into batches, and has a pool of threads run them. */
+export class AsyncChannel extends Producer implements Channel<'async'>, Queue, Scheduled {
+  private pool: Pool | undefined;
+  private readonly writer = new Writer(Buffer.allocUnsafeSlow(FULL_BYTES + 4096), true);
+  private gathering = new Batch();
+  private readonly sent = new Map<number, Batch>();
+  private lastId = 0;
+  private pendingBytes = 0;
+  /** Takes no more calls, and stops its threads once the last has finished. */
+  private retired = false;
+
+  /** Zero threads asks for the default. */
+  constructor(
+    readonly connection: Connection,
+    private readonly threads: number,
+  ) {
+    super();
+    connection.addQueue(this);
+  }
+
+  run<A extends unknown[], R>(call: Call<A, R>, ...args: A): Future<R>;
+  run<R>(call: AnyCall<R>, a?: unknown, b?: unknown, c?: unknown, d?: unknown): Future<R> {
+    try {
+      if (this.pendingBytes > MAX_PENDING_BYTES) this.waitForRoom();
+      call.encode(this.writer, a, b, c, d);
+      if (this.retired || this.connection.closed) this.checkOpen();
+    } catch (error) {
+      return failedFuture(error);
+    }
+    this.writer.finish();
+    const batch = this.gathering;
+    const future = batch.add(call, this);
+    if (batch.size === 1) schedule(this);
+    if (batch.size >= FULL_CALLS || this.writer.finishedSize >= FULL_BYTES) {
+      this.send();
+      this.collect();
+    }
+    return future;
+  }
+
+  runLong<A extends unknown[], R>(call: Call<A, R>, long: LongCall, ...args: A): Future<R> {
+    try {
+      const control = checkControl(long.control, this.connection.path);
+      const decode: Call<A, R>['decode'] = (reader, outcome) => {
+        const result = call.decode(reader, outcome);
+        watcher.reportEnd();
+        return result;
+      };
+      this.checkOpen();
+      const route = { peer: long.peer?.(), onFinished: () => watcher.stop() };
+      const future = this.runAlone({ ...call, decode }, route, ...args);
+      const { pool, lastId: id } = this;
+      const watcher = watch(pool && this.sent.has(id) ? control : {}, {
+        cancel: () => pool && addon.cancel(pool, id),
+        progress: () => (pool && addon.progress(pool, id)) ?? undefined,
+      });
+      return future;
+    } catch (error) {
+      return failedFuture(error);
+    }
+  }
+
+  /** Sends a call in a batch of its own, behind all earlier ones. Throws if its arguments are bad. */
+  runAlone<A extends unknown[], R>(call: Call<A, R>, route: Route, ...args: A): Future<R> {
+    const writer = new Writer(Buffer.allocUnsafe(256), true);
+    call.encode(writer, ...args);
+    writer.finish();
+    this.send();
+    const batch = new Batch();
+    const future = batch.add(call, this);
+    batch.onFinished = route.onFinished;
+    this.submit(batch, writer, route);
+    schedule(this);
+    return future;
+  }
+
+  answer<R>(compute: () => R): Future<R> {
+    return settledFuture(compute);
+  }
+
+  iterate<T>(range: Range | undefined, shape: Shape<T>): AsyncIterableIterator<T> {
+    const scan = new Scan(captureRange(range), shape);
+    return scanAhead(this.connection, scan, () => this.run(scan));
+  }
+
+  get(key: Data): Future<Buffer | undefined> {
+    return this.run(records.asBytes.get, key);
+  }
+
+  getStr(key: Data): Future<string | undefined> {
+    return this.run(records.asText.get, key);
+  }
+
+  has(key: Data): Future<boolean> {
+    return this.run(records.has, key);
+  }
+
+  set(key: Data, value: Data): Future<Status> {
+    return this.run(records.set, key, value);
+  }
+
+  remove(key: Data): Future<Status> {
+    return this.run(records.remove, key);
+  }
+
+  checkOpen(): void {
+    this.connection.checkOpen();
+    if (this.retired) {
+      throw fault(
+        Status.PRECONDITION_ERROR,
+        'the AsyncDBM has been destructed; make a new one',
+        this.connection.path,
+      );
+    }
+  }
+
+  /** Makes `last` the last call, and stops the threads after it. */
+  retire<A extends unknown[], R>(last: Call<A, R>, ...args: A): Future<R> {
+    const future = this.runAlone(last, {}, ...args);
+    this.retired = true;
+    return future;
+  }
+
+  drain(): void {
+    while (this.isBusy) this.advance(Infinity);
+    this.stopThreads();
+  }
+
+  advance(milliseconds: number): void {
+    this.send();
+    if (this.collect() || !this.pool || this.sent.size === 0 || milliseconds === 0) return;
+    if (reservations.count > 0) {
+      throw fault(
+        Status.PRECONDITION_ERROR,
+        'cannot wait for asynchronous calls inside a transaction or callback, since they may be waiting for it',
+        this.connection.path,
+      );
+    }
+    // In short spells, so that a worker that is told to terminate gets to do so.
+    addon.wait(this.pool, Math.min(milliseconds, 100));
+    this.collect();
+    schedule(this);
+  }
+
+  turn(): boolean {
+    if (this.gathering.size > 0) {
+      this.send();
+      if (this.pool) addon.linger(this.pool);
+    }
+    this.collect();
+    return this.isBusy;
+  }
+
+  private get isBusy(): boolean {
+    return this.sent.size > 0 || this.gathering.size > 0;
+  }
+
+  private waitForRoom(): void {
+    while (this.pendingBytes > MAX_PENDING_BYTES) this.advance(Infinity);
+  }
+
+  private send(): void {
+    const batch = this.gathering;
+    if (batch.size === 0) return;
+    this.gathering = new Batch();
+    this.submit(batch, this.writer);
+    this.writer.reset();
+  }
+
+  private submit(batch: Batch, commands: Writer, route?: Route): void {
+    const id = (this.lastId + 1) & 0x3fffffff;
+    this.lastId = id;
+    try {
+      this.pool ??= orThrow(addon.createPool(waker(), this.threads));
+      const target = route?.target ?? this.connection.handle;
+      orThrow(
+        addon.submit(this.pool, id, target, route?.peer, commands.buffer, commands.finishedSize),
+      );
+    } catch (error) {
+      batch.fail(error);
+      return;
+    }
+    batch.weight = commands.finishedSize + batch.size * BYTES_PER_CALL;
+    this.pendingBytes += batch.weight;
+    this.sent.set(id, batch);
+  }
+
+  /** Returns whether any batch had finished. */
+  private collect(): boolean {
+    const { pool } = this;
+    if (!pool) return false;
+    let any = false;
+    for (let id = addon.takeFinished(pool); id !== undefined; id = addon.takeFinished(pool)) {
+      const batch = this.sent.get(id) as Batch;
+      this.sent.delete(id);
+      this.pendingBytes -= batch.weight;
+      batch.settle(() => addon.nextResults(pool));
+      any = true;
+    }
+    if (this.retired && !this.isBusy) this.stopThreads();
+    return any;
+  }
+
+  private stopThreads(): void {
+    if (this.pool) addon.stopPool(this.pool);
+    this.pool = undefined;
+  }
+}

@@ -1,0 +1,141 @@
+import { fault, Status } from '../core/status.js';
+
+/**
+ * The result of an asynchronous call: a real `Promise` that can also be waited for synchronously.
+ * As with any promise, a fault that nobody handles is an unhandled rejection.
+ */
+export interface Future<T> extends Promise<T> {
+  /**
+   * Blocks the thread until the call is done, or for at most `seconds`.
+   * @returns Whether it is done.
+   */
+  wait(seconds?: number): boolean;
+  /** Blocks the thread until the call is done, then gives its result or throws its fault. */
+  get(): T;
+}
+
+/** For `instanceof`. Futures are made by the calls of `AsyncDBM`, never with `new`. */
+export const Future: abstract new () => Future<unknown> = class Future {
+  constructor() {
+    throw new TypeError('a Future cannot be constructed: the calls of AsyncDBM give them');
+  }
+
+  static [Symbol.hasInstance](value: unknown): boolean {
+    const future = value as Partial<Record<'then' | 'wait' | 'get', unknown>> | null | undefined;
+    return (
+      typeof future?.then === 'function' &&
+      typeof future.wait === 'function' &&
+      typeof future.get === 'function'
+    );
+  }
+} as unknown as abstract new () => Future<unknown>;
+
+/** @internal What a pending Future waits for. */
+export abstract class Producer {
+  /** Blocks for at most this long, and settles the Futures that have finished. */
+  abstract advance(milliseconds: number): void;
+}
+
+class Failure {
+  constructor(readonly error: unknown) {}
+}
+
+// A subclass of Promise would cost five times as much, so a Future is a plain one with own members.
+const state: unique symbol = Symbol('state');
+
+/** @internal */
+export interface OwnFuture<T> extends Future<T> {
+  [state]: Producer | Failure | T;
+}
+
+/** @internal */
+export type Resolve<T> = (value: T | Promise<T>) => void;
+
+function wait(this: OwnFuture<unknown>, seconds = Infinity): boolean {
+  if (typeof seconds !== 'number' || Number.isNaN(seconds))
+    throw new TypeError('seconds must be a number');
+  // As in Tkrzw, a negative time has no end.
+  const deadline = performance.now() + (seconds < 0 ? Infinity : seconds * 1000);
+  for (let producer = this[state]; producer instanceof Producer; producer = this[state]) {
+    producer.advance(Math.max(deadline - performance.now(), 0));
+    if (performance.now() >= deadline) break;
+  }
+  return !(this[state] instanceof Producer);
+}
+
+function get<T>(this: OwnFuture<T>): T {
+  this.wait();
+  const result = this[state];
+  if (!(result instanceof Failure)) return result as T;
+  this.catch(() => {});
+  throw result.error;
+}
+
+/** @internal */
+export function makeFuture<T>(
+  executor: (resolve: Resolve<T>) => void,
+  producer: Producer,
+): OwnFuture<T> {
+  const future = new Promise<T>(executor) as OwnFuture<T>;
+  future.wait = wait;
+  future.get = get;
+  future[state] = producer;
+  return future;
+}
+
+/** @internal */
+export function fulfil<T>(future: OwnFuture<T>, resolve: Resolve<T>, value: T): void {
+  future[state] = value;
+  resolve(value);
+}
+
+/** @internal Rejecting through `resolve` spares every call the keeping of a second function. */
+export function reject<T>(future: OwnFuture<T>, resolve: Resolve<T>, error: unknown): void {
+  future[state] = new Failure(error);
+  resolve(Promise.reject(error));
+}
+
+class EventLoop extends Producer {
+  advance(milliseconds: number): void {
+    if (milliseconds === 0) return;
+    throw fault(Status.PRECONDITION_ERROR, 'this Future needs the event loop to finish; await it');
+  }
+}
+
+const eventLoop = new EventLoop();
+
+function pendingFuture<T>(): [OwnFuture<T>, Resolve<T>] {
+  let resolve: Resolve<T> = () => {};
+  const future = makeFuture<T>((settle) => {
+    resolve = settle;
+  }, eventLoop);
+  return [future, resolve];
+}
+
+/** @internal A Future that is done already, with what `compute` gives or throws. */
+export function settledFuture<T>(compute: () => T): Future<T> {
+  const [future, resolve] = pendingFuture<T>();
+  try {
+    fulfil(future, resolve, compute());
+  } catch (error) {
+    reject(future, resolve, error);
+  }
+  return future;
+}
+
+/** @internal */
+export function failedFuture<T>(error: unknown): Future<T> {
+  return settledFuture(() => {
+    throw error;
+  });
+}
+
+/** @internal A Future of work that is done in JavaScript, and so cannot be blocked on. */
+export function futureOf<T>(work: Promise<T>): Future<T> {
+  const [future, resolve] = pendingFuture<T>();
+  work.then(
+    (value) => fulfil(future, resolve, value),
+    (error) => reject(future, resolve, error),
+  );
+  return future;
+}
