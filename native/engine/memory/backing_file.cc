@@ -1,5 +1,6 @@
 #include "memory/backing_file.h"
 
+#include "io/own_path.h"
 #include "io/paths.h"
 #include "io/replacement.h"
 #include "util/seconds.h"
@@ -39,6 +40,7 @@ void BackingFile::replace(const Content& content) {
   Replacement replacement(fs_, path_, ".tmp.export", kFlatAccess, old.get());
   content(replacement.file());
   replacement.file().sync();
+  refuse_foreign_file(fs_, path_, *old);
   {
     const std::lock_guard guard(mutex_);
     replacement.install();

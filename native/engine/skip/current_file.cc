@@ -1,5 +1,7 @@
 #include "skip/current_file.h"
 
+#include "io/damaged_copy.h"
+#include "io/own_path.h"
 #include "io/paths.h"
 #include "skip/repair.h"
 
@@ -66,7 +68,7 @@ void CurrentSkipFile::recover() {
     return;
   }
   const SkipSalvage salvage = salvage_skip_file(*file_, locked_->size(), target());
-  if (salvage.left_data_behind) damaged_copy_ = keep_damaged_skip_file(fs_, *locked_);
+  if (salvage.left_data_behind) kept_original_ = keep_damaged_copy(fs_, *locked_);
   replace_with(salvage.content);
 }
 
@@ -91,6 +93,7 @@ std::shared_ptr<const SkipFile> CurrentSkipFile::prepare(const SkipDraft& draft)
 }
 
 void CurrentSkipFile::install(const SkipDraft& draft, std::shared_ptr<const SkipFile> file) {
+  refuse_foreign_file(fs_, path_, *locked_);
   // Announced first, so that no death of ours can leave a reader on the old file unawares.
   // If the rename fails, the flag costs readers only a look at the path.
   if (SkipHeader::has_magic(*locked_)) set_replaced_flag(true);

@@ -15,7 +15,7 @@ class CurrentSkipFile {
   SkipTarget target() const { return {fs_, path_, options_, file_->shared_file()}; }
   bool was_restored() const { return restored_; }
   // Where recovery kept the original, if it had to leave data behind.
-  const std::string& damaged_copy() const { return damaged_copy_; }
+  const std::string& kept_original() const { return kept_original_; }
 
   // Flushes a file from write_skip_file and opens it for reading. Needs no lock.
   std::shared_ptr<const SkipFile> prepare(const SkipDraft& draft) const;
@@ -44,7 +44,7 @@ class CurrentSkipFile {
   std::shared_ptr<File> locked_;
   std::shared_ptr<const SkipFile> file_;
   bool restored_ = false;
-  std::string damaged_copy_;
+  std::string kept_original_;
 };
 
 // `base` with whatever the options set.

@@ -90,18 +90,6 @@ SkipSalvage salvage_skip_file(const SkipFile& file, uint64_t end, const SkipTarg
   return {{.model = file.header(), .queues = {queue}}, left_data_behind};
 }
 
-std::string keep_damaged_skip_file(FileSystem& fs, const File& file) {
-  std::string path = file.path() + ".damaged";
-  for (int n = 2; fs.stat(path); ++n) path = file.path() + ".damaged." + std::to_string(n);
-  Replacement copy(fs, path, ".tmp.copy", {.mapped = false}, &file);
-  for (FileReader in(file); !in.at_end();) {
-    const uint64_t offset = in.offset();
-    copy.file().write(offset, in.read(std::min<uint64_t>(in.remaining(), kStreamBufferSize)));
-  }
-  copy.install_durably();
-  return path;
-}
-
 void restore_skip_file(FileSystem& fs, const std::string& old_path, const std::string& new_path,
                        const RestoreOptions& options) {
   const Options defaults;

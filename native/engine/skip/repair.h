@@ -16,7 +16,4 @@ struct SkipSalvage {
 // The records before `end`, up to the first that cannot be read. Links and order are not trusted.
 SkipSalvage salvage_skip_file(const SkipFile& file, uint64_t end, const SkipTarget& target);
 
-// Copies the file, durably, to a free name beside it, and returns that name.
-std::string keep_damaged_skip_file(FileSystem& fs, const File& file);
-
 }  // namespace tansu

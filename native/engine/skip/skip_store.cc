@@ -274,8 +274,8 @@ Properties SkipStore::inspect() const {
       {"insert_in_order", flag(options_.insert_in_order)},
       {"record_base", number(kSkipHeaderSize)},
   };
-  if (!current_->damaged_copy().empty()) {
-    properties.emplace_back("damaged_copy", current_->damaged_copy());
+  if (!current_->kept_original().empty()) {
+    properties.emplace_back("kept_original", current_->kept_original());
   }
   return properties;
 }

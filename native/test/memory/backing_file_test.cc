@@ -107,6 +107,18 @@ TEST_CASE_FIXTURE(MemoryFixture,
   CHECK(open(StoreType::kBaby, "/db")->count() == 1);
 }
 
+TEST_CASE_FIXTURE(MemoryFixture, "a file that has taken over the path is not replaced") {
+  const auto store = open(StoreType::kTiny, path);
+  store->set("k", "v");
+  fs->remove(path);
+  write_file(path, "a newcomer");
+  CHECK(code_thrown_by([&] { store->flush(); }) == Code::kInfeasible);
+  CHECK(read_file(path) == "a newcomer");
+  fs->remove(path);
+  store->close();
+  CHECK(open(StoreType::kTiny, path)->count() == 1);
+}
+
 TEST_SUITE("threads") {
   TEST_CASE_FIXTURE(MemoryFixture, "a cache is read, written and saved at once") {
     options.cap_rec_num = 50;

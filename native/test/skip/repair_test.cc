@@ -42,7 +42,7 @@ TEST_CASE_FIXTURE(DamageFixture, "a cut-off file is treated as each restore mode
     options.restore_mode = mode;
     const auto store = open();
     CHECK(verified(*store) == numbered_records(18));
-    CHECK(read_file(inspected(*store, "damaged_copy")) == cut);
+    CHECK(read_file(inspected(*store, "kept_original")) == cut);
   }
   write_file(path, cut);
   options.restore_mode = RestoreMode::kReadOnly;

@@ -269,6 +269,18 @@ TEST_CASE_FIXTURE(SkipFixture, "writes and clear go on while a merge is being wr
   CHECK(verified(*store) == (clear ? RecordList{{"b", "2"}} : RecordList{{"a", "1"}, {"b", "2"}}));
 }
 
+TEST_CASE_FIXTURE(SkipFixture, "a file that has taken over the path is not replaced") {
+  const auto store = open();
+  store->set("k", "v");
+  fs->remove(path);
+  write_file(path, "a newcomer");
+  CHECK(code_thrown_by([&] { store->flush(); }) == Code::kInfeasible);
+  CHECK(read_file(path) == "a newcomer");
+  fs->remove(path);
+  store->close();
+  CHECK(open()->count() == 1);
+}
+
 TEST_SUITE("threads") {
   TEST_CASE_FIXTURE(SkipFixture, "lookups, writes and merges run side by side") {
     options.sort_mem_size = 4 * kKiB;
