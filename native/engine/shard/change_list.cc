@@ -45,8 +45,8 @@ const ChangeList::Sorted& ChangeList::sorted(std::shared_ptr<const KeyOrder> ord
   const uint32_t fingerprint = order->fingerprint();
   auto found = sorted_.find(fingerprint);
   if (found == sorted_.end()) {
-    Sorted empty{decltype(Sorted::latest)(Less{std::move(order)}), {}};
-    found = sorted_.emplace(fingerprint, std::move(empty)).first;
+    const Sorted empty{decltype(Sorted::latest)(Less{std::move(order)}), {}};
+    found = sorted_.emplace(fingerprint, empty).first;
   }
   catch_up(found->second);
   return found->second;

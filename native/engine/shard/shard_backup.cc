@@ -31,7 +31,10 @@ ShardBackup::~ShardBackup() {
 }
 
 void ShardBackup::copy(Job& job) {
-  for (size_t i = 0; i < shards_.size(); ++i) shards_[i].backup(temporary_path(i), hard_, job);
+  for (size_t i = 0; i < shards_.size(); ++i) {
+    job.begin_part(i, shards_.size());
+    shards_[i].backup(temporary_path(i), hard_, job);
+  }
 }
 
 void ShardBackup::correct(size_t index, bool clear, std::span<const Change> changes) {

@@ -113,12 +113,16 @@ std::shared_ptr<const Reader> ShardGroup::freeze() const {
 
 void ShardGroup::rebuild(const Options& options, Job& job) {
   const Options each = options_of_one_shard(options, shards_.size());
-  for (const auto& store : shards_.stores) store->rebuild(each, job);
+  for (size_t i = 0; i < shards_.size(); ++i) {
+    job.begin_part(i, shards_.size());
+    shards_[i].rebuild(each, job);
+  }
 }
 
 VerifyReport ShardGroup::verify(Job& job) {
   VerifyReport report;
   for (size_t i = 0; i < shards_.size(); ++i) {
+    job.begin_part(i, shards_.size());
     VerifyReport own = shards_[i].verify(job);
     try {
       if (own.problems.empty()) {

@@ -101,8 +101,7 @@ ShardLayout find_shard_layout(FileSystem& fs, const std::string& path, const Opt
     std::string& place = layout.paths[file.index];
     const std::string real = fs.resolve(file.path);
     if (!place.empty() && place != real) {
-      fail(Code::kDuplication, "a shard exists twice, as " + place + " and " + real + "; keep one",
-           path);
+      fail(Code::kDuplication, "the shard also exists as " + place + "; keep one of them", real);
     }
     place = real;
   }

@@ -18,9 +18,20 @@ class Job {
   // The long call reports at least every few milliseconds, at points where it can stop cleanly.
   // The unit is its own choice.
   void advance(uint64_t done, uint64_t total) {
+    if (parts_ > 1) {
+      const double share = static_cast<double>(done) / static_cast<double>(total == 0 ? 1 : total);
+      done = part_ * kStepsPerPart + static_cast<uint64_t>(share * kStepsPerPart);
+      total = parts_ * kStepsPerPart;
+    }
     total_.store(total, std::memory_order_relaxed);
     done_.store(done, std::memory_order_relaxed);
     check();
+  }
+
+  // For a long call made of several: later reports are about part `index` of `count`.
+  void begin_part(uint64_t index, uint64_t count) {
+    part_ = index;
+    parts_ = count;
   }
 
   void check() const {
@@ -39,6 +50,10 @@ class Job {
   uint64_t total() const { return total_.load(std::memory_order_relaxed); }
 
  private:
+  static constexpr uint64_t kStepsPerPart = 1000;
+
+  uint64_t part_ = 0;
+  uint64_t parts_ = 1;
   std::atomic<bool> canceled_{false};
   std::atomic<uint64_t> done_{0};
   std::atomic<uint64_t> total_{0};

@@ -4,11 +4,11 @@
 
 #include <csignal>
 
-#include "io/child_process.h"
 #include "io/locked_open.h"
 #include "io/replacement.h"
 #include "io/shared_library.h"
 #include "io/system_info.h"
+#include "support/child_process.h"
 #include "support/testing.h"
 
 namespace tansu::test {

@@ -4,8 +4,8 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 
-#include "io/child_process.h"
 #include "io/file.h"
+#include "support/child_process.h"
 #include "support/testing.h"
 
 namespace tansu::test {
