@@ -30,3 +30,4 @@ export type {
   VerifyReport,
 } from './core/types.js';
 export type * from './options.js';
+export * from './store/index.js';

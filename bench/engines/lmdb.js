@@ -30,8 +30,7 @@ function open(path, { durable, binaryKeys, values = 'text' }) {
     get: vectors ? (key) => vectorOf(db.getBinary(key)) : (key) => db.get(key),
     getBuffer: (key) => db.getBinary(key),
     setAsync: (key, value) => db.put(key, value),
-    // getMany is its one read that leaves the event loop.
-    getAsync: (key) => db.getMany([key]).then((found) => found[0]),
+    getAsync: (key) => db.getAsync(key),
     scan(visit) {
       for (const { key, value } of db.getRange()) visit(key, value);
     },

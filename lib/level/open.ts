@@ -1,0 +1,65 @@
+import { existsSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { DBM, type OpenOptions, StatusError } from '../index.js';
+
+// Level lets users add options of their own, so only these reach `DBM.open`, which would not.
+const FORWARDED = [
+  'readOnly',
+  'truncate',
+  'durability',
+  'autoRebuild',
+  'cacheSize',
+  'lockTimeout',
+  'noWait',
+  'maxPageSize',
+  'recordCompMode',
+  'recordCrcMode',
+  'cipherKey',
+  'ulogPrefix',
+] as const;
+
+/** The options of `DBM.open` that a Level database takes. */
+export type EngineOptions = Pick<OpenOptions, (typeof FORWARDED)[number]>;
+
+/** What abstract-level passes to `_open`. */
+export interface LevelOpenOptions extends EngineOptions {
+  createIfMissing: boolean;
+  errorIfExists: boolean;
+}
+
+/** Code written for LevelDB passes a directory, so an existing one gets the file put inside it. */
+function fileAt(location: string): string {
+  if (!statSync(location, { throwIfNoEntry: false })?.isDirectory()) return location;
+  const file = join(location, 'level.tkt');
+  if (!existsSync(file) && existsSync(join(location, 'CURRENT'))) {
+    throw new Error(
+      `${location} holds a LevelDB database, which Tansu cannot read: copy its entries to a new location`,
+    );
+  }
+  return file;
+}
+
+/** Opens the tree database at `location`, or for '' an ordered one in memory. */
+export async function openDatabase(location: string, options: LevelOpenOptions): Promise<DBM> {
+  const path = location && fileAt(location);
+  const exists = existsSync(path);
+  if (exists && options.errorIfExists) throw new Error(`${path} exists (errorIfExists is true)`);
+  if (path && !exists && !options.createIfMissing) {
+    throw new Error(`${path} does not exist (createIfMissing is false)`);
+  }
+  const given = FORWARDED.filter((name) => options[name] !== undefined);
+  const engine: OpenOptions = Object.fromEntries(given.map((name) => [name, options[name]]));
+  if (!exists || options.truncate || statSync(path).size === 0) engine.dbm = path ? 'tree' : 'baby';
+
+  let db: DBM;
+  try {
+    db = await DBM.openAsync(path, engine);
+  } catch (cause) {
+    if (!(cause instanceof StatusError && cause.code === 'INFEASIBLE_ERROR')) throw cause;
+    throw Object.assign(new Error(cause.message, { cause }), { code: 'LEVEL_LOCKED' });
+  }
+  const { class: type, key_comparator: order = 'LexicalKeyComparator' } = db.inspect();
+  if (db.isOrdered() && type !== 'SkipDBM' && order === 'LexicalKeyComparator') return db;
+  db.close();
+  throw new Error(`${path} is not a tree database with its keys in byte order, which Level needs`);
+}

@@ -1,0 +1,192 @@
+import { execFileSync } from 'node:child_process';
+import { DBM, Store } from 'tansu-dbm';
+import { describe, expect, test } from 'vitest';
+import { openStore, scratchPath, withPlain } from './support.js';
+
+const reversed = {
+  name: 'reversed',
+  encode: (value: string) => Buffer.from(value).reverse(),
+  decode: (bytes: Buffer) => bytes.reverse().toString(),
+};
+
+describe('msgpack', () => {
+  test('values come back as they went in, also after reopening', () => {
+    const values = [
+      null,
+      false,
+      0,
+      70,
+      100,
+      -1.5,
+      Number.NaN,
+      '',
+      'é😀',
+      5n,
+      -(2n ** 100n),
+      [],
+      {},
+      new Date(1234),
+      new Date(-1e13),
+      /a+/gi,
+      new Set([1]),
+      new Map([[{ a: 1 }, new Map([['b', 2n]])]]),
+      Buffer.from('abc'),
+      new Uint8Array([1]),
+      new Float64Array([1, 2, 3]).subarray(1),
+      new BigInt64Array([-1n]),
+      { nested: [{ at: new Date(0), none: null, gap: undefined }] },
+      'x'.repeat(100_000),
+      Buffer.alloc(17_000, 7),
+    ];
+    const path = scratchPath();
+    const store = openStore(path);
+    store.setMany(values.entries());
+    expect([...store.values()]).toStrictEqual(values);
+    store.close();
+    expect(openStore(path).getMany(values.keys())).toStrictEqual(values);
+  });
+
+  test('bytes inside a value are not changed by later reads', () => {
+    const store = openStore<Buffer[]>();
+    store.setMany([
+      [1, [Buffer.from('one')]],
+      [2, [Buffer.from('two')]],
+    ]);
+    expect(store.getMany([1, 2]).join()).toBe('one,two');
+  });
+
+  test('refuses what it cannot give back', () => {
+    const store = openStore();
+    const circle: unknown[] = [];
+    circle.push(circle);
+    for (const value of [undefined, () => 1, Symbol(), circle]) {
+      expect(() => store.set('k', value)).toThrow(TypeError);
+    }
+    expect(() =>
+      store.setMany([
+        ['a', 1],
+        ['b', undefined],
+      ]),
+    ).toThrow(TypeError);
+    expect(store.count()).toBe(0);
+  });
+
+  test('two writers who share more shapes than fit the list read each other right', () => {
+    const path = scratchPath();
+    const writers = [openStore(path), openStore(path)];
+    const value = (i: number) => ({ [`field${i >> 2}`]: i, inner: { [`inner${i >> 3}`]: 100 } });
+    const ids = Array.from({ length: 1600 }, (_, i) => i);
+    for (const i of ids) {
+      writers[(i >> 1) % 2].set(i, value(i));
+      expect(writers[i % 2].get(i)).toEqual(value(i));
+    }
+    expect(withPlain(path, (db) => JSON.parse(db.getStr('\0shapes') ?? '').length)).toBe(256);
+    for (const store of [...writers, openStore(path)])
+      expect([...store.values()]).toEqual(ids.map(value));
+  });
+
+  test('a shape first met in a transaction survives its rollback, and is shared by later ones', () => {
+    const path = scratchPath();
+    const store = openStore(path);
+    const write = () => store.setMany([1, 2, 3].map((n) => [n, { fieldName: n }]));
+    expect(() =>
+      store.transaction(() => {
+        write();
+        throw new Error('undo');
+      }),
+    ).toThrow('undo');
+    store.transaction(write);
+    store.close();
+    expect(
+      withPlain(path, (db) => [...db.valuesStr()].filter((v) => v.includes('fieldName')).length),
+    ).toBe(1);
+    expect(openStore(path).get(3)).toEqual({ fieldName: 3 });
+  });
+
+  test('is loaded only when a value needs it', () => {
+    const script = `
+      const { Store } = require('tansu-dbm');
+      const loaded = () => Object.keys(require.cache).some((file) => file.includes('msgpackr'));
+      const store = Store.open('');
+      const before = loaded();
+      store.set('a', 1);
+      process.stdout.write(before + ' ' + loaded());`;
+    expect(execFileSync(process.execPath, ['-e', script], { encoding: 'utf8' })).toBe('false true');
+  });
+});
+
+describe.each([
+  ['json', { list: [1, null], text: '\ud800é' }, () => 1],
+  ['string', '\0é😀', 5],
+  ['binary', Buffer.from([0, 255]), 'text'],
+  ['float32', new Float32Array([0, 1.5, -2]).subarray(1), [1, 2]],
+  [reversed, 'hop', undefined],
+] as const)('the codec %o', (codec, value, wrong) => {
+  test('keeps a value through every change of its expiry', () => {
+    const store = openStore<unknown>(undefined, { codec });
+    store.set('k', value);
+    expect(store.get('k')).toEqual(value);
+    for (const ttl of [1e6, 2e6, null]) {
+      store.expire('k', ttl);
+      expect([...store]).toEqual([['k', value]]);
+    }
+    expect(store.async.update('k', (old) => old).get()).toEqual(value);
+    expect(store.pop('k')).toEqual(value);
+  });
+
+  test('refuses a value of another type', () => {
+    expect(() => openStore<unknown>(undefined, { codec }).set('k', wrong)).toThrow(TypeError);
+  });
+});
+
+test('vectors of any length belong to the caller', () => {
+  const store = openStore<Float32Array>(undefined, { codec: 'float32' });
+  const vectors = [0, 1, 768, 17_000].map((length) =>
+    Float32Array.from({ length }, (_, i) => i / 3),
+  );
+  store.setMany(vectors.entries());
+  const read = [...store.values(), ...store.getMany(vectors.keys())];
+  store.get(2)?.fill(0);
+  store.close();
+  expect(read).toEqual([...vectors, ...vectors]);
+});
+
+test('a table remembers its codec', () => {
+  const path = scratchPath();
+  const first = openStore(path, { codec: 'json' });
+  first.set('date', new Date(0));
+  first.table('own', { codec: reversed }).set('k', 'hop');
+  first.close();
+
+  expect(() => Store.open(path, { codec: 'msgpack' })).toThrow(/codec 'json'.*'msgpack'/);
+  const store = openStore(path);
+  expect(store.get('date')).toBe('1970-01-01T00:00:00.000Z');
+  expect(() => store.table('own')).toThrow(/table 'own'.*'custom:reversed'/);
+  expect(() => store.table('own', { codec: { ...reversed, name: 'other' } })).toThrow(
+    /custom:other/,
+  );
+  expect(store.table('own', { codec: reversed }).get('k')).toBe('hop');
+});
+
+test('a record that something else wrote is an error that pop() does not lose', () => {
+  const path = scratchPath();
+  const store = openStore(path, { codec: 'json' });
+  withPlain(path, (db) =>
+    db.setMulti({ '\x01sbare': 'text', '\x01scut': '\0{"a"', '\x01?': '\x001' }),
+  );
+  const broken = expect.objectContaining({ code: 'BROKEN_DATA_ERROR', path });
+  expect(() => store.get('bare')).toThrow(broken);
+  expect(() => store.pop('cut')).toThrow(broken);
+  expect(() => [...store.keys()]).toThrow(broken);
+  expect(store.has('cut')).toBe(true);
+});
+
+test('update creates, changes, keeps or removes, and a failed one changes nothing', () => {
+  const store = openStore<number>();
+  expect([1, 2].map(() => store.update('n', (n = 0) => n + 1))).toEqual([1, 2]);
+  expect(store.update('n', () => undefined)).toBe(2);
+  expect(() => store.update('n', (async () => 5) as never)).toThrow(/not a promise/);
+  expect(store.get('n')).toBe(2);
+  expect(store.update('n', () => DBM.REMOVE)).toBeUndefined();
+  expect(store.delete('n')).toBe(false);
+});
