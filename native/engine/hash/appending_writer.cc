@@ -120,7 +120,8 @@ class AppendingWriter final : public Writer {
   }
 
   // Appends the record, unlinked, at next.end. False if there is nothing to write.
-  bool stage(const Change& change, Digest digest, Chain& chain, Moment& next) {
+  [[gnu::always_inline]] bool stage(const Change& change, Digest digest, Chain& chain,
+                                    Moment& next) {
     Record old;
     const bool found = chain.find(change.key, old, scratch_);
     const bool present = found && old.is_live();

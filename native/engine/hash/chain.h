@@ -7,7 +7,7 @@ namespace tansu::hash {
 
 class Chain {
  public:
-  Chain(const HashFile& file, uint64_t bucket, uint64_t limit)
+  [[gnu::always_inline]] Chain(const HashFile& file, uint64_t bucket, uint64_t limit)
       : file_(file),
         bucket_(bucket),
         limit_(limit),
@@ -25,8 +25,9 @@ class Chain {
 
   // Stops at the record that decides about `key`, which may be a tombstone. The checksum of a live
   // one with a value is left to whoever uses the value.
-  bool find(Bytes key, Record& record, std::string& scratch) {
+  [[gnu::always_inline]] bool find(Bytes key, Record& record, std::string& scratch) {
     while (!at_end()) {
+      file_.prefetch_rest(next_);
       step(record, scratch);
       if (record.key() == key) return true;
       check_membership(record, scratch);
@@ -34,10 +35,10 @@ class Chain {
     return false;
   }
 
-  // Takes every record in turn, until at_end().
-  void next(Record& record, std::string& scratch) {
+  // Takes every record in turn, until at_end(). Returns the hash of its key.
+  [[gnu::always_inline]] uint64_t next(Record& record, std::string& scratch) {
     step(record, scratch);
-    check_membership(record, scratch);
+    return check_membership(record, scratch);
   }
 
  private:
@@ -45,15 +46,11 @@ class Chain {
   static constexpr uint64_t kManyBuckets = 64 * kKiB;
   static constexpr uint64_t kCheapValueSize = kKiB;
 
-  void step(Record& record, std::string& scratch) {
-    if (const char* base = file_.file().data(); base != nullptr && next_ + 128 < limit_) {
-      __builtin_prefetch(base + next_ + 64);
-      __builtin_prefetch(base + next_ + 127);
-    }
+  [[gnu::always_inline]] void step(Record& record, std::string& scratch) {
     file_.read(next_, limit_, record, scratch);
     if (!record.is_live() || record.value_size == 0) {
       if (record.type == RecordType::kVoid) file_.damaged("a chain holds a free record", next_);
-      file_.check(record, scratch);
+      file_.check_rare(record, scratch);
     }
     // Brent's method: a landmark, moved at every power of two, is met again in any loop.
     if (next_ == landmark_) file_.damaged("a chain runs in a circle", next_);
@@ -63,13 +60,15 @@ class Chain {
     next_ = record.child;
   }
 
-  void check_membership(Record& record, std::string& scratch) const {
-    if (file_.layout().bucket_of(record.key()) != bucket_) {
+  [[gnu::always_inline]] uint64_t check_membership(Record& record, std::string& scratch) const {
+    const uint64_t hash = primary_hash(record.key());
+    if (hash_slot(hash, file_.layout().buckets) != bucket_) {
       file_.damaged("a record is on the wrong chain", record.offset);
     }
     if (file_.layout().buckets < kManyBuckets && record.value_size <= kCheapValueSize) {
-      file_.check(record, scratch);
+      file_.check_rare(record, scratch);
     }
+    return hash;
   }
 
   const HashFile& file_;

@@ -70,8 +70,7 @@ void CommitMarkerWriter::reveal(uint64_t length) {
 
 void CommitMarkerWriter::encode(uint64_t record_size, uint64_t length) {
   const Layout& layout = file_.layout();
-  image_[0] = static_cast<char>(static_cast<uint8_t>(RecordType::kVoid) |
-                                digest_of(CrcMode::kNone, {}).sum);
+  image_[0] = static_cast<char>(static_cast<uint8_t>(RecordType::kVoid) | magic_sum(0));
   // Longer than it need be, so that both lengths fit the same bytes.
   const uint64_t padding = record_size - layout.bare_size(0, 0);
   char* at = &image_[length_field_at(layout)];

@@ -5,8 +5,6 @@
 namespace tansu::hash {
 namespace {
 
-constexpr uint64_t kZerosSize = 64 * kKiB;
-
 const char* zeros() {
   // Not const, so that it takes no room in the binary.
   static char block[kZerosSize];
@@ -25,9 +23,11 @@ uint64_t find_nonzero(const File& file, uint64_t from, uint64_t to) {
   return to;
 }
 
-void write_zeros(File& file, uint64_t from, uint64_t to) {
-  for (; from < to; from += kZerosSize) {
-    file.write(from, {zeros(), std::min(kZerosSize, to - from)});
+void write_zeros(File& file, uint64_t from, uint64_t to, uint64_t piece) {
+  while (from < to) {
+    const uint64_t end = std::min(align_up(from + 1, piece), to);
+    file.write(from, {zeros(), end - from});
+    from = end;
   }
 }
 

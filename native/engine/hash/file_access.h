@@ -59,7 +59,10 @@ inline void store_word(File& file, uint64_t offset, uint64_t word) {
 
 // `to` if there are only zeros before it.
 uint64_t find_nonzero(const File& file, uint64_t from, uint64_t to);
-// Through the descriptor. The file grows if it must.
-void write_zeros(File& file, uint64_t from, uint64_t to);
+inline constexpr uint64_t kZerosSize = 64 * kKiB;
+// Through the descriptor, in aligned pieces of at most kZerosSize. This brings pages into the cache
+// at a quarter of the cost of faulting them in, and the kernel then maps and flushes each piece as
+// one unit.
+void write_zeros(File& file, uint64_t from, uint64_t to, uint64_t piece = kZerosSize);
 
 }  // namespace tansu::hash

@@ -49,6 +49,10 @@ uint64_t HashFile::latest_end() const {
   return covers(end) ? end : 0;
 }
 
+uint64_t HashFile::other_head(uint64_t bucket) const {
+  return has_private_heads() ? private_heads_[bucket] : load_pointer(bucket) << layout_.align_pow;
+}
+
 uint64_t HashFile::load_pointer(uint64_t bucket) const {
   const auto load = [&] {
     return load_be(BucketWords(*file_, layout_, bucket).field(), layout_.width);
@@ -107,8 +111,8 @@ std::span<uint64_t> HashFile::prefetch_chains(std::span<uint64_t> buckets, uint6
     const std::span collected(offsets.data(), std::exchange(count, 0));
     for (const uint64_t offset : collected) {
       __builtin_prefetch(base + offset);
-      __builtin_prefetch(base + offset + (reach == Reach::kKeys ? 32 : 64));
-      if (reach == Reach::kValues) __builtin_prefetch(base + offset + 127);
+      __builtin_prefetch(base + offset + 32);
+      if (reach == Reach::kValues) prefetch_rest(offset);
     }
     return collected;
   };
@@ -120,8 +124,10 @@ std::span<uint64_t> HashFile::prefetch_chains(std::span<uint64_t> buckets, uint6
     occupied += offset != 0 ? 1 : 0;
     collect(offset);
   }
-  for (const uint64_t offset : fetch_collected()) {
-    collect(load_be(base + offset + 1, layout_.width) << layout_.align_pow);
+  for (int depth = 1; depth < 4 && count > 0; ++depth) {
+    for (const uint64_t offset : fetch_collected()) {
+      collect(load_be(base + offset + 1, layout_.width) << layout_.align_pow);
+    }
   }
   fetch_collected();
   return buckets.first(occupied);
@@ -185,6 +191,10 @@ void HashFile::read_data(Record& record, uint64_t size, std::string& scratch) co
   file_->read(record.offset + record.header_size, scratch.data(), size);
   record.data = scratch.data();
   record.has_value = size == record.data_size();
+}
+
+[[gnu::noinline]] void HashFile::check_rare(Record& record, std::string& scratch) const {
+  check(record, scratch);
 }
 
 bool HashFile::has_plausible_type(const Record& record) const {

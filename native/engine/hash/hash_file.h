@@ -39,16 +39,15 @@ class HashFile {
 
   // Buckets.
 
-  uint64_t head(uint64_t bucket) const {
-    if (plain_buckets_) {
+  [[gnu::always_inline]] uint64_t head(uint64_t bucket) const {
+    if (plain_buckets_) [[likely]] {
       const uint32_t word = __atomic_load_n(bucket_word(bucket), __ATOMIC_ACQUIRE);
       return uint64_t{__builtin_bswap32(word)} << layout_.align_pow;
     }
-    return private_heads_.empty() ? load_pointer(bucket) << layout_.align_pow
-                                  : private_heads_[bucket];
+    return other_head(bucket);
   }
 
-  uint64_t head_at(uint64_t bucket, uint64_t limit) const {
+  [[gnu::always_inline]] uint64_t head_at(uint64_t bucket, uint64_t limit) const {
     const uint64_t offset = head(bucket);
     return offset < limit ? offset : walk_back(bucket, limit);
   }
@@ -75,8 +74,18 @@ class HashFile {
     }
   }
 
+  // The lines after a record's first, so that their misses overlap with its.
+  void prefetch_rest(uint64_t offset) const {
+    // As numbers, since the offset has not been checked yet.
+    const uintptr_t address = reinterpret_cast<uintptr_t>(file_->data()) + offset;
+    // NOLINTBEGIN(performance-no-int-to-ptr)
+    __builtin_prefetch(reinterpret_cast<const void*>(address + 64));
+    __builtin_prefetch(reinterpret_cast<const void*>(address + 127));
+    // NOLINTEND(performance-no-int-to-ptr)
+  }
+
   static constexpr size_t kMaxPrefetch = 256;
-  // Overlaps the cache misses of these buckets and of the first two records on their chains.
+  // Overlaps the cache misses of these buckets and of the first records on their chains.
   // Returns the front of `buckets`, to which it has moved, in order, all that may hold a record.
   std::span<uint64_t> prefetch_chains(std::span<uint64_t> buckets, uint64_t limit,
                                       Reach reach) const;
@@ -84,26 +93,31 @@ class HashFile {
   // Records.
 
   // Reads at least the header and the key. False if no record lies there.
-  bool try_read(uint64_t offset, uint64_t limit, Record& record, std::string& scratch) const {
+  [[gnu::always_inline]] bool try_read(uint64_t offset, uint64_t limit, Record& record,
+                                       std::string& scratch) const {
     if (offset < record_base_ || offset >= limit) return false;
     if (copies_) return read_copy(offset, limit, record, scratch);
     return parse_record(layout_, {file_->data() + offset, limit - offset}, offset, limit, record);
   }
 
-  void read(uint64_t offset, uint64_t limit, Record& record, std::string& scratch) const {
+  [[gnu::always_inline]] void read(uint64_t offset, uint64_t limit, Record& record,
+                                   std::string& scratch) const {
     if (!try_read(offset, limit, record, scratch)) damaged("a record is malformed", offset);
   }
 
   // Reads the value as well. False if a checksum fails or the type cannot be right.
-  bool is_intact(Record& record, std::string& scratch) const {
+  [[gnu::always_inline]] bool is_intact(Record& record, std::string& scratch) const {
     if (!record.has_value) read_data(record, record.data_size(), scratch);
     if (digest_of(layout_.crc, record.key_and_value()) != record.digest) return false;
     return (record.value_size > 0 && record.is_live()) || has_plausible_type(record);
   }
 
-  void check(Record& record, std::string& scratch) const {
+  [[gnu::always_inline]] void check(Record& record, std::string& scratch) const {
     if (!is_intact(record, scratch)) damaged("a record fails its checksum", record.offset);
   }
+
+  // The same, kept out of line for cases that are rare.
+  void check_rare(Record& record, std::string& scratch) const;
 
   Mark mark_of(const Record& record) const;
   // The value that `stored`, from the record at `offset`, stands for.
@@ -115,6 +129,7 @@ class HashFile {
     return reinterpret_cast<uint32_t*>(file_->data() + kHeaderSize) + bucket;
   }
 
+  uint64_t other_head(uint64_t bucket) const;
   uint64_t load_pointer(uint64_t bucket) const;
   void store_pointer(uint64_t bucket, uint64_t pointer);
   void store_pointer_words(uint64_t bucket, uint64_t pointer);

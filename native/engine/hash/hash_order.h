@@ -15,8 +15,8 @@ class HashOrder final : public KeyOrder {
         folded_(buckets <= UINT32_MAX) {}
 
   int compare(Bytes a, Bytes b) const override {
-    const auto first = rank_of(a);
-    const auto second = rank_of(b);
+    const auto first = rank_of(primary_hash(a));
+    const auto second = rank_of(primary_hash(b));
     if (first != second) return first < second ? -1 : 1;
     return a.compare(b);
   }
@@ -25,9 +25,8 @@ class HashOrder final : public KeyOrder {
     return static_cast<uint32_t>(odd_part_ ^ odd_part_ >> 32 << 1) ^ (folded_ ? 0 : 1);
   }
 
-  // Keys sort by this, and then bytewise.
-  std::pair<uint64_t, uint64_t> rank_of(Bytes key) const {
-    const uint64_t hash = primary_hash(key);
+  // Keys sort by this of their hash, and then bytewise.
+  std::pair<uint64_t, uint64_t> rank_of(uint64_t hash) const {
     return split(folded_ ? fold_hash(hash) : hash);
   }
 

@@ -25,7 +25,7 @@ Layout Layout::with(const Options& options) const {
 
 uint64_t round_buckets(uint64_t requested) {
   uint64_t buckets = std::clamp<uint64_t>(requested, 1, kMaxBuckets);
-  if (buckets <= 100 || std::has_single_bit(buckets)) return buckets;
+  if (buckets <= 100) return buckets;
   while (buckets < kMaxBuckets && !is_prime(buckets)) ++buckets;
   return buckets;
 }

@@ -34,11 +34,7 @@ struct Layout {
   // How far its pointers reach.
   uint64_t capacity() const { return uint64_t{1} << std::min(8 * width + align_pow, 62U); }
 
-  uint64_t bucket_of(Bytes key) const {
-    const uint64_t hash = primary_hash(key);
-    const bool maskable = (buckets & (buckets - 1)) == 0 && buckets <= UINT32_MAX;
-    return maskable ? fold_hash(hash) & (buckets - 1) : hash_slot(hash, buckets);
-  }
+  uint64_t bucket_of(Bytes key) const { return hash_slot(primary_hash(key), buckets); }
 
   // Of a record without padding.
   uint64_t bare_size(uint64_t key_size, uint64_t value_size) const {
@@ -64,7 +60,8 @@ struct Layout {
   uint64_t buckets = 1;
 };
 
-// The bucket count that a request gives: Tkrzw's next prime, except that a power of two stays.
+// The bucket count that a request gives: as in Tkrzw, the next prime. A large odd part also lets a
+// cursor read the buckets in a few sequential runs (see hash_order.h).
 uint64_t round_buckets(uint64_t requested);
 
 }  // namespace tansu::hash

@@ -8,39 +8,47 @@
 namespace tansu::hash {
 
 void LiveRecords::read_chain(uint64_t bucket, uint64_t limit) {
-  chain_.clear();
-  std::string unused;
-  for (Chain chain(file_, bucket, limit); !chain.at_end();) {
-    if (file_.copies() && copies_.size() == chain_.size()) {
-      copies_.push_back(std::make_unique<std::string>());
-    }
-    std::string& scratch = file_.copies() ? *copies_[chain_.size()] : unused;
-    Record& record = chain_.emplace_back();
-    chain.next(record, scratch);
-    if (file_.is_volatile()) file_.check(record, scratch);
+  length_ = 0;
+  for (Chain chain(file_, bucket, limit); !chain.at_end(); ++length_) {
+    if (length_ == chain_.size()) lengthen();
+    std::string& scratch = *copies_[file_.copies() ? length_ : 0];
+    places_[length_] = {chain.next(chain_[length_], scratch), length_};
+  }
+}
+
+void LiveRecords::lengthen() {
+  const size_t size = std::max<size_t>(4, 2 * chain_.size());
+  chain_.resize(size);
+  places_.resize(size);
+  while (copies_.size() < (file_.copies() ? size : 1)) {
+    copies_.push_back(std::make_unique<std::string>());
   }
 }
 
 std::span<Record> LiveRecords::of(uint64_t bucket) {
   if (file_.is_volatile()) {
-    read_steadily(file_, limit_, [&](uint64_t limit) { read_chain(bucket, limit); });
+    read_steadily(file_, limit_, [&](uint64_t limit) {
+      read_chain(bucket, limit);
+      for (size_t i = 0; i < length_; ++i) file_.check_rare(chain_[i], *copies_[i]);
+    });
   } else {
     read_chain(bucket, limit_);
   }
-  if (chain_.size() == 1) return {chain_.data(), chain_[0].is_live() ? size_t{1} : 0};
+  if (length_ > 1) return sort_out();
+  return {chain_.data(), length_ == 1 && chain_[0].is_live() ? size_t{1} : 0};
+}
 
-  places_.clear();
-  for (const Record& record : chain_) {
-    places_.push_back({order_.rank_of(record.key()).second, places_.size()});
-  }
-  std::sort(places_.begin(), places_.end(), [this](const Place& a, const Place& b) {
+std::span<Record> LiveRecords::sort_out() {
+  const std::span places(places_.data(), length_);
+  for (Place& place : places) place.rank = order_.rank_of(place.rank).second;
+  std::sort(places.begin(), places.end(), [this](const Place& a, const Place& b) {
     if (a.rank != b.rank) return a.rank < b.rank;
     const int order = chain_[a.depth].key().compare(chain_[b.depth].key());
     return order != 0 ? order < 0 : a.depth < b.depth;
   });
   live_.clear();
   const Place* previous = nullptr;
-  for (const Place& place : places_) {
+  for (const Place& place : places) {
     const Record& record = chain_[place.depth];
     const bool superseded = previous != nullptr && previous->rank == place.rank &&
                             chain_[previous->depth].key() == record.key();

@@ -31,15 +31,20 @@ class LiveRecords {
 
  private:
   struct Place {
+    // The hash of the key, until the chain is sorted.
     uint64_t rank;
     size_t depth;
   };
 
   void read_chain(uint64_t bucket, uint64_t limit);
+  void lengthen();
+  std::span<Record> sort_out();
 
   const HashFile& file_;
   uint64_t limit_;
   HashOrder order_;
+  // Of the chain last read, which fills the front of the next two.
+  size_t length_ = 0;
   std::vector<Record> chain_;
   std::vector<Place> places_;
   std::vector<Record> live_;

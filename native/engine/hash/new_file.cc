@@ -1,19 +1,18 @@
 #include "hash/new_file.h"
 
+#include "io/own_path.h"
 #include "io/paths.h"
 
 namespace tansu::hash {
+namespace {
 
-std::string temporary_suffix(Purpose purpose) {
-  constexpr std::array kNames = {"create", "rebuild", "restore", "backup", "damaged"};
-  return std::string(".tmp.") + kNames[static_cast<size_t>(purpose)];
-}
+// By Purpose.
+constexpr std::array kSuffixes = {".tmp.create", ".tmp.rebuild", ".tmp.restore", ".tmp.backup"};
+
+}  // namespace
 
 void remove_leftovers(FileSystem& fs, const std::string& path) {
-  for (const Purpose purpose : {Purpose::kCreate, Purpose::kRebuild, Purpose::kRestore,
-                                Purpose::kBackup, Purpose::kKeepDamaged}) {
-    remove_quietly(fs, path + temporary_suffix(purpose));
-  }
+  for (const char* suffix : kSuffixes) remove_quietly(fs, path + suffix);
 }
 
 Blueprint Blueprint::like(const OpenFile& open) {
@@ -24,7 +23,7 @@ NewFile::NewFile(FileSystem& fs, const std::string& path, Purpose purpose, const
                  const Blueprint& blueprint, const File* original)
     : fs_(fs),
       path_(path),
-      replacement_(fs, path, temporary_suffix(purpose), options.access, original) {
+      replacement_(fs, path, kSuffixes[static_cast<size_t>(purpose)], options.access, original) {
   const Layout& layout = blueprint.header.layout;
   const uint64_t base = layout.record_base();
   if (base >= layout.capacity()) {
@@ -36,6 +35,8 @@ NewFile::NewFile(FileSystem& fs, const std::string& path, Purpose purpose, const
   }
   File& file = replacement_.file();
   file.grow(base);
+  // A table that was sized for a distant future may never be touched.
+  if (base <= 256 * kMiB) write_zeros(file, 0, base);
   file.write(base - kLayoutCopySize, encode_layout_copy(layout));
   OpenFile open{
       std::make_shared<HashFile>(replacement_.shared_file(), layout, blueprint.codec, false),
@@ -45,6 +46,7 @@ NewFile::NewFile(FileSystem& fs, const std::string& path, Purpose purpose, const
 }
 
 void NewFile::install(File* old) {
+  if (old != nullptr) refuse_foreign_file(fs_, path_, *old);
   const bool has_readers = old != nullptr && has_hash_magic(*old);
   if (has_readers) store_bytes(*old, kRetiredOffset, "\x01");
   try {
@@ -67,6 +69,7 @@ void NewFile::close_and_install(bool durably) {
 
 std::shared_ptr<Writer> create_file(const StoreContext& context, const Blueprint& blueprint,
                                     std::span<const Change> records, File& old) {
+  refuse_foreign_file(context.fs, context.path, old);
   NewFile fresh(context.fs, context.path, Purpose::kCreate, context.options, blueprint, &old);
   commit_plain(*fresh.writer(), records, nullptr);
   fresh.writer()->begin_session(context.fs.boot_id());

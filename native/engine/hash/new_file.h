@@ -8,9 +8,8 @@
 namespace tansu::hash {
 
 // Each has its own temporary name, since they may overlap in time.
-enum class Purpose : uint8_t { kCreate, kRebuild, kRestore, kBackup, kKeepDamaged };
+enum class Purpose : uint8_t { kCreate, kRebuild, kRestore, kBackup };
 
-std::string temporary_suffix(Purpose purpose);
 // Of a writer that died. The caller holds the writer's lock.
 void remove_leftovers(FileSystem& fs, const std::string& path);
 

@@ -7,8 +7,8 @@
 namespace tansu::hash {
 namespace {
 
-inline bool read_checked(const HashFile& file, uint64_t limit, Bytes key, Record& record,
-                         std::string& scratch) {
+[[gnu::always_inline]] inline bool read_checked(const HashFile& file, uint64_t limit, Bytes key,
+                                                Record& record, std::string& scratch) {
   Chain chain(file, file.layout().bucket_of(key), limit);
   if (!chain.find(key, record, scratch) || !record.is_live()) return false;
   file.check(record, scratch);
@@ -16,8 +16,8 @@ inline bool read_checked(const HashFile& file, uint64_t limit, Bytes key, Record
 }
 
 // Apart from get_value, to keep the common case small.
-std::optional<Bytes> get_indirectly(const HashFile& file, uint64_t limit, Bytes key,
-                                    std::string& scratch) {
+[[gnu::noinline]] std::optional<Bytes> get_indirectly(const HashFile& file, uint64_t limit,
+                                                      Bytes key, std::string& scratch) {
   std::string encoded;
   std::string& stored = file.codec() == nullptr ? scratch : encoded;
   Record record;
@@ -49,8 +49,8 @@ class HashCursor final : public Cursor {
   Bytes key() const override { return records_.front().key(); }
 
   Bytes value() override {
-    // A copy, so that the key stays where it is if the value has yet to be read.
-    Record record = records_.front();
+    // This may move the key, but what the caller holds of it stays valid.
+    Record& record = records_.front();
     file_.check(record, stored_);
     return file_.codec() == nullptr ? record.value()
                                     : file_.decode(record.value(), record.offset, decoded_);

@@ -3,6 +3,9 @@
 namespace tansu::hash {
 namespace {
 
+// Not worth shrinking.
+constexpr uint64_t kSmallTable = 64 * kKiB;
+
 // The size of the file after a rebuild.
 uint64_t needed_bytes(const Layout& layout, const Moment& moment) {
   // live_bytes starts as an estimate when a closed file is opened.
@@ -36,7 +39,7 @@ Layout RebuildPolicy::next_layout(const Layout& layout, const Moment& moment) co
     if (needed_bytes(grown, moment) > grown.capacity() / 4 * 3) break;
     next = grown;
   }
-  while (next.buckets % 2 == 0 && next.buckets / 2 >= least_buckets && count < next.buckets / 8 &&
+  while (next.buckets % 2 == 0 && next.buckets / 2 >= kSmallTable && count < next.buckets / 8 &&
          next.buckets <= UINT32_MAX) {
     next.buckets /= 2;
   }

@@ -15,8 +15,6 @@ struct RebuildPolicy {
   uint64_t headroom(const Layout& layout, const Moment& moment) const;
   bool must_widen(const Layout& layout, const Moment& moment) const;
 
-  // A table shrinks no further.
-  uint64_t least_buckets = 1;
   uint64_t widening_capacity = 0;
 };
 

@@ -1,6 +1,6 @@
 #include "hash/rebuilder.h"
 
-#include <shared_mutex>
+#include "io/own_path.h"
 
 namespace tansu::hash {
 namespace {
@@ -36,8 +36,7 @@ Rebuilder::Rebuilder(const StoreContext& context, const HashTuning& tuning,
       on_replaced_(tuning.on_replaced),
       writer_(writer),
       adopt_(std::move(adopt)),
-      policy_{context.options.num_buckets.value_or(tuning.initial_buckets),
-              tuning.widening_capacity},
+      policy_{tuning.widening_capacity},
       cipher_key_(context.options.cipher_key) {}
 
 void Rebuilder::after_replacement() {
@@ -141,6 +140,9 @@ bool Rebuilder::run(const Options& options, Job& job, bool in_background) try {
   if (in_background && (interruptions_ > 0 || !is_due())) return false;
   const std::shared_ptr<Writer> source = writer_;
   source->require_usable();
+  File& old = source->file().file();
+  // Checked this early because the temporary name would be the other database's too.
+  refuse_foreign_file(context_.fs, context_.path, old);
   LiveCopy copy(context_.lock, source);
   start_pacing();
   hold.unlock();
@@ -152,7 +154,6 @@ bool Rebuilder::run(const Options& options, Job& job, bool in_background) try {
       progress_of(job)(from + (to - from) * fraction);
     };
   };
-  File& old = source->file().file();
   NewFile fresh(context_.fs, context_.path, Purpose::kRebuild, context_.options,
                 plan(copy.start(), options), &old);
   Writer& target = *fresh.writer();
@@ -175,12 +176,11 @@ bool Rebuilder::run(const Options& options, Job& job, bool in_background) try {
   copy.catch_up(target, [](double) {});
   if (!options.skip_broken_records) require_complete(source->open_file(), target);
   // The rename may reach the disk at any time, and must not take back what a flush has promised.
-  if (source->durable_position() > flushed) target.flush_through(target.position());
+  if (source->promised_position() > flushed) target.flush_through(target.position());
   fresh.install(&old);
   adopt_(fresh.writer());
   // Until the next rebuild starts, if one is due at once.
   start_pacing();
-  if (options.num_buckets) policy_.least_buckets = *options.num_buckets;
   if (!options.cipher_key.empty()) cipher_key_ = options.cipher_key;
   ++rebuilds_;
   last_error_.clear();
@@ -209,9 +209,9 @@ uint64_t Rebuilder::flush_and_converge(LiveCopy& copy, const Writer& source, Wri
   uint64_t flushed = copy.position();
   for (int round = 1; round <= kMostRounds; ++round) {
     const uint64_t backlog = copy.catch_up(target, phase(0.9, 0.9));
-    if (source.durable_position() > flushed) {
+    if (source.promised_position() > flushed) {
       target.flush_through(target.position());
-      target.set_durable(target.position());
+      target.set_flushed(target.position());
       flushed = copy.position();
     }
     if (backlog <= kSmallBacklog) break;

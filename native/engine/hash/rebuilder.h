@@ -30,6 +30,7 @@ class Rebuilder {
   }
 
   void after_replacement();
+  bool is_working() const { return is_working_; }
 
   // The caller holds the lock, at least shared.
 
@@ -61,10 +62,10 @@ class Rebuilder {
   std::function<void()> on_replaced_;
   const std::shared_ptr<Writer>& writer_;
   std::function<void(std::shared_ptr<Writer>)> adopt_;
+  const RebuildPolicy policy_;
   Pacer pacer_;
 
   // Under the store's lock.
-  RebuildPolicy policy_;
   uint64_t next_look_ = 0;
   bool is_working_ = false;
   uint64_t rebuilds_ = 0;

@@ -21,17 +21,17 @@ struct Digest {
   bool operator==(const Digest&) const = default;
 };
 
-inline Digest digest_of(CrcMode mode, Bytes first, Bytes second = {}) {
-  CrcAndSum both;
-  if (mode == CrcMode::kCrc32) {
-    both = crc32_and_sum(first);
-    if (!second.empty()) both = crc32_and_sum(second, both);
-  } else {
-    both.sum = byte_sum(first) + byte_sum(second);
-    if (mode == CrcMode::kCrc16) both.crc = crc16(second, crc16(first));
-    if (mode == CrcMode::kCrc8) both.crc = crc8(second, crc8(first));
-  }
-  return {both.crc, static_cast<uint8_t>(3 + (11 + both.sum) % 61)};
+Digest weak_digest_of(CrcMode mode, Bytes first, Bytes second);
+
+inline uint8_t magic_sum(uint64_t byte_sum) {
+  return static_cast<uint8_t>(3 + (11 + byte_sum) % 61);
+}
+
+[[gnu::always_inline]] inline Digest digest_of(CrcMode mode, Bytes first, Bytes second = {}) {
+  if (mode != CrcMode::kCrc32) return weak_digest_of(mode, first, second);
+  CrcAndSum both = crc32_and_sum(first);
+  if (!second.empty()) both = crc32_and_sum(second, both);
+  return {both.crc, magic_sum(both.sum)};
 }
 
 // What the padding of an appended record says: `dd 00 kinds [pointer]`.
@@ -81,42 +81,60 @@ struct Record {
   bool has_value = false;
 };
 
+// Calls `use(width, crc_width)`, with constants for the default layout so that they fold away.
+template <typename Use>
+[[gnu::always_inline]] inline auto with_widths(const Layout& layout, Use use) {
+  if (layout.width == 4 && layout.crc == CrcMode::kCrc32) [[likely]] {
+    return use(std::integral_constant<size_t, 4>(), std::integral_constant<size_t, 4>());
+  }
+  return use(size_t{layout.width}, layout.crc_width());
+}
+
 // `in` starts at `offset` and holds at least the header. False unless that is a record which ends
 // by `limit`.
-inline bool parse_record(const Layout& layout, Bytes in, uint64_t offset, uint64_t limit,
-                         Record& record) {
-  const size_t crc_width = layout.crc_width();
-  if (in.size() < 4 + layout.width + crc_width) return false;
-  const auto magic = static_cast<uint8_t>(in[0]);
-  const char* at = in.data() + 1 + layout.width;
-  const char* lengths_end = in.data() + in.size() - crc_width;
-  uint64_t padding = 0;
-  uint64_t counted_header = 4 + layout.width + crc_width;
-  if (((at[0] | at[1] | at[2]) & 0x80) == 0) {
-    record.key_size = static_cast<uint8_t>(at[0]);
-    record.value_size = static_cast<uint8_t>(at[1]);
-    padding = static_cast<uint8_t>(at[2]);
-    at += 3;
-  } else {
-    at = load_var(at, lengths_end, record.key_size);
-    if (at != nullptr) at = load_var(at, lengths_end, record.value_size);
-    if (at == nullptr) return false;
-    // The padding's length counts as one byte, however many it takes.
-    counted_header = static_cast<uint64_t>(at - in.data()) + 1 + crc_width;
-    at = load_var(at, lengths_end, padding);
-    if (at == nullptr || record.key_size >> 23 != 0 || record.value_size >> 31 != 0) return false;
-  }
-  record.offset = offset;
-  record.size = counted_header + record.data_size() + padding;
-  record.child = load_be(in.data() + 1, layout.width) << layout.align_pow;
-  record.digest = {static_cast<uint32_t>(load_be(at, crc_width)), static_cast<uint8_t>(magic & 63)};
-  record.data = at + crc_width;
-  record.header_size = static_cast<uint8_t>(record.data - in.data());
-  record.type = static_cast<RecordType>(magic & 0xc0);
-  const uint64_t used = record.header_size + record.data_size();
-  record.has_value = used <= in.size();
-  return record.digest.sum >= 3 && used <= record.size && record.size <= limit - offset &&
-         (record.size & (layout.alignment() - 1)) == 0;
+[[gnu::always_inline]] inline bool parse_record(const Layout& layout, Bytes in, uint64_t offset,
+                                                uint64_t limit, Record& record) {
+  return with_widths(layout, [&](auto width, auto crc_width) __attribute__((always_inline)) {
+    uint64_t counted_header = 4 + width + crc_width;
+    if (in.size() < counted_header) return false;
+    const auto magic = static_cast<uint8_t>(in[0]);
+    const char* at = in.data() + 1 + width;
+    uint64_t key_size = static_cast<uint8_t>(at[0]);
+    uint64_t value_size = static_cast<uint8_t>(at[1]);
+    uint64_t padding = static_cast<uint8_t>(at[2]);
+    if ((key_size | value_size | padding) < 0x80) [[likely]] {
+      at += 3;
+    } else {
+      const char* lengths_end = in.data() + in.size() - crc_width;
+      at = load_var(at, lengths_end, key_size);
+      if (at != nullptr) at = load_var(at, lengths_end, value_size);
+      if (at == nullptr) return false;
+      // The padding's length counts as one byte, however many it takes.
+      counted_header = static_cast<uint64_t>(at - in.data()) + 1 + crc_width;
+      at = load_var(at, lengths_end, padding);
+      if (at == nullptr || key_size >> 23 != 0 || value_size >> 31 != 0) return false;
+      if (at + crc_width > in.data() + counted_header + std::min(padding, kMaxVarSize))
+        return false;
+    }
+    const uint64_t size = counted_header + key_size + value_size + padding;
+    const auto header_size = static_cast<uint8_t>(at + crc_width - in.data());
+    const uint64_t child = load_be(in.data() + 1, width) << layout.align_pow;
+    const auto crc = static_cast<uint32_t>(load_be(at, crc_width));
+    if ((magic & 63) < 3 || size > limit - offset || (size & (layout.alignment() - 1)) != 0) {
+      return false;
+    }
+    record.offset = offset;
+    record.size = size;
+    record.child = child;
+    record.key_size = key_size;
+    record.value_size = value_size;
+    record.data = at + crc_width;
+    record.digest = {crc, static_cast<uint8_t>(magic & 63)};
+    record.header_size = header_size;
+    record.type = static_cast<RecordType>(magic & 0xc0);
+    record.has_value = header_size + key_size + value_size <= in.size();
+    return true;
+  });
 }
 
 // A record to be written.
@@ -136,7 +154,8 @@ struct Draft {
 
 // Lays the record out to fill `size` bytes. `out` holds zeros, and the padding's are not written.
 // The magic byte goes last, so that a killed writer leaves nothing that starts like a record.
-inline void encode_record(const Layout& layout, const Draft& draft, uint64_t size, char* out) {
+[[gnu::always_inline]] inline void encode_record(const Layout& layout, const Draft& draft,
+                                                 uint64_t size, char* out) {
   const uint64_t padding = size - layout.bare_size(draft.key.size(), draft.value.size());
   char* at = store_be(out + 1, draft.child >> layout.align_pow, layout.width);
   at = store_var(store_var(store_var(at, draft.key.size()), draft.value.size()), padding);

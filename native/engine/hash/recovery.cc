@@ -3,6 +3,7 @@
 #include "hash/audit.h"
 #include "hash/copying.h"
 #include "hash/new_file.h"
+#include "io/damaged_copy.h"
 #include "io/paths.h"
 
 namespace tansu::hash {
@@ -12,31 +13,6 @@ std::shared_ptr<Writer> begin_in_place(const StoreContext& context, OpenFile ope
   std::shared_ptr<Writer> writer = Writer::make(std::move(open), context.options);
   writer->begin_session(context.fs.boot_id());
   return writer;
-}
-
-// Under the first free name of `<path>.damaged`, `<path>.damaged.2` and so on.
-std::string keep_original(const StoreContext& context, const File& original) {
-  const std::string first = context.path + ".damaged";
-  std::string name = first;
-  for (int number = 2; context.fs.stat(name); ++number) name = first + "." + std::to_string(number);
-  const std::string temporary = context.path + temporary_suffix(Purpose::kKeepDamaged);
-  context.fs.remove(temporary);
-  try {
-    const std::unique_ptr<File> copy =
-        context.fs.open(temporary, OpenMode::kCreate, {.mapped = false});
-    copy->copy_permissions(original);
-    std::string scratch;
-    for (uint64_t at = 0; at < original.size(); at += kMiB) {
-      copy->write(at, original.view(at, std::min(kMiB, original.size() - at), scratch));
-    }
-    copy->sync();
-    context.fs.rename(temporary, name);
-  } catch (...) {
-    remove_quietly(context.fs, temporary);
-    throw;
-  }
-  context.fs.sync_directory(parent_directory(name));
-  return name;
 }
 
 // The records that survive a replay, and the file that they will make.
@@ -74,7 +50,7 @@ std::shared_ptr<Writer> restore(const StoreContext& context, const Survey& surve
   restoration.fill(*fresh.writer());
   fresh.writer()->begin_session(context.fs.boot_id());
   if (!replay.damage.empty() || replay.left_records_behind) {
-    report.kept_original = keep_original(context, old);
+    report.kept_original = keep_damaged_copy(context.fs, old);
   }
   fresh.install(&old);
   context.fs.sync_directory(parent_directory(context.path));
@@ -109,7 +85,8 @@ std::shared_ptr<Writer> try_recount(const StoreContext& context, const Survey& s
 
 bool can_resume(const StoreContext& context, const Survey& survey) {
   const OpenFile& open = survey.open;
-  if (survey.condition != Condition::kLive) return false;
+  if (survey.condition != Condition::kLive || context.options.restore_without_shortcuts)
+    return false;
   if (!open.header.layout.appending()) return !open.file->state().stamp().is_mid_write();
   return context.options.restore_mode != RestoreMode::kSync ||
          open.moment.end == open.header.recorded_size;
@@ -152,7 +129,7 @@ void restore_hash_file(FileSystem& fs, const std::string& old_path, const std::s
   using namespace hash;
   const std::shared_ptr<File> old = open_locked(fs, old_path, OpenMode::kRead, {}, {});
   if (const std::optional<FileInfo> existing = fs.stat(new_path); existing && existing->size > 0) {
-    fail(Code::kDuplication, "the file exists already; restore to a new path", new_path);
+    fail(Code::kPrecondition, "the file exists already; restore to a new path", new_path);
   }
   Survey survey;
   Header& header = survey.open.header;

@@ -7,6 +7,10 @@
 namespace tansu::hash {
 namespace {
 
+// The log is flushed in the background after this much, which bounds what close() and recovery
+// have to flush.
+constexpr uint64_t kWritebackStep = 64 * kMiB;
+
 class WritableStore final : public BasicStore {
  public:
   WritableStore(const StoreContext& context, const HashTuning& tuning,
@@ -34,23 +38,23 @@ class WritableStore final : public BasicStore {
     } else {
       commit_plain(*writer_, {&change, 1}, nullptr);
     }
-    rebuilder_.after_write();
+    after_write();
   }
 
   bool remove(Bytes key) override {
     const bool removed = writer_->write({key, std::nullopt});
-    rebuilder_.after_write();
+    after_write();
     return removed;
   }
 
   void apply(std::span<const Change> changes) override {
     commit_plain(*writer_, changes, nullptr);
-    rebuilder_.after_write();
+    after_write();
   }
 
   void commit(std::span<const Change> changes, const CommitNote& note) override {
     commit_plain(*writer_, changes, &note);
-    rebuilder_.after_write();
+    after_write();
   }
 
   void clear() override { reset({}, note()); }
@@ -68,19 +72,7 @@ class WritableStore final : public BasicStore {
   void flush() override {
     const std::lock_guard only_one(flushing_);
     // A file that is replaced meanwhile may have handed on less than was flushed.
-    while (true) {
-      std::shared_lock hold(context_.lock);
-      const std::shared_ptr<Writer> writer = writer_;
-      const uint64_t position = writer->position();
-      const uint64_t generation = generation_;
-      hold.unlock();
-      writer->flush_through(position);
-      flush_name(generation);
-      const std::shared_lock again(context_.lock);
-      if (generation == generation_) {
-        writer->set_durable(position);
-        return;
-      }
+    while (!flush_current_file(true)) {
     }
   }
 
@@ -133,19 +125,56 @@ class WritableStore final : public BasicStore {
 
   void close() override {
     rebuilder_.stop();
+    writeback_.stop();
     const std::shared_ptr<Writer> writer = std::move(writer_);
     // After a failure the file is left as a crash would leave it, for the next open to recover.
-    if (writer->has_failed()) return;
+    if (writer->has_failed() && !writeback_failed_) return;
+    writer->require_usable();
     writer->close(true);
     flush_name(generation_);
   }
 
  private:
+  void after_write() {
+    rebuilder_.after_write();
+    if (writer_->position() < next_writeback_) return;
+    next_writeback_ = writer_->position() + kWritebackStep;
+    // A file that is being rebuilt will soon be gone.
+    if (writer_->layout().appending() && !rebuilder_.is_working()) writeback_.wake();
+  }
+
+  void write_back() noexcept {
+    try {
+      const std::lock_guard only_one(flushing_);
+      flush_current_file(false);
+    } catch (...) {
+      // Nobody has heard of it yet: the next write, flush or close reports it.
+      writeback_failed_ = true;
+    }
+  }
+
+  // False if the file was replaced meanwhile.
+  bool flush_current_file(bool promises) {
+    std::shared_lock hold(context_.lock);
+    const std::shared_ptr<Writer> writer = writer_;
+    const uint64_t position = writer->position();
+    const uint64_t generation = generation_;
+    hold.unlock();
+    writer->flush_through(position);
+    if (promises) flush_name(generation);
+    const std::shared_lock again(context_.lock);
+    if (generation != generation_) return false;
+    writer->set_flushed(position);
+    if (promises) writer->promise(position);
+    return true;
+  }
+
   void adopt(std::shared_ptr<Writer> fresh) {
     show(fresh->open_file(), &fresh->empty_buckets());
     writer_->set_replaced();
     writer_ = std::move(fresh);
     ++generation_;
+    next_writeback_ = writer_->position() + kWritebackStep;
     rebuilder_.after_replacement();
   }
 
@@ -162,8 +191,11 @@ class WritableStore final : public BasicStore {
   // Taken before the store's lock.
   std::mutex flushing_;
   uint64_t named_generation_ = 0;
-  // Last, so that its thread ends before anything that it uses.
+  bool writeback_failed_ = false;
+  uint64_t next_writeback_ = writer_->position() + kWritebackStep;
+  // Last, so that their threads end before anything that they use.
   Rebuilder rebuilder_;
+  Worker writeback_{[this] { write_back(); }};
 };
 
 }  // namespace

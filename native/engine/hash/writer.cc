@@ -9,6 +9,7 @@ namespace {
 
 constexpr uint64_t kLeastGrowth = 64 * kKiB;
 constexpr uint64_t kMostGrowth = 2 * kMiB;
+constexpr uint64_t kReadyStep = 256 * kKiB;
 
 }  // namespace
 
@@ -43,7 +44,7 @@ void Writer::begin_session(uint64_t boot_id) {
   open_.header.has_state = true;
   write_header(false);
   flush_everything();
-  durable_position_ = position_;
+  set_flushed(position_);
 }
 
 void Writer::resume_session() {
@@ -52,10 +53,26 @@ void Writer::resume_session() {
   unlink_tail();
   erase_tail(file_.file().size());
   store_bytes(file_.file(), kRetiredOffset, {"\0", 1});
-  flush_everything();
-  set_durable(position_);
-  // Only now is it safe to clear the closure bit of a writer that was killed while closing.
+  // The writer may have been killed while closing.
   if (open_.header.closed) write_header(false);
+  flush_what_was_found();
+  set_flushed(position_);
+}
+
+// Leaves out the buckets of an appending file, so that the time does not grow with the table.
+void Writer::flush_what_was_found() {
+  if (!layout().appending()) {
+    flush_everything();
+    return;
+  }
+  File& file = file_.file();
+  const uint64_t from = std::clamp(file_.state().durable_end(), file_.record_base(), moment().end);
+  flush_or_fail([&] {
+    // Nothing is known to be flushed if the writer was killed while opening.
+    if (file_.state().durable_end() == 0) file.sync();
+    file.sync_range(0, kHeaderSize);
+    file.sync_range(from, file.size() - from);
+  });
 }
 
 void Writer::checkpoint() {
@@ -148,7 +165,14 @@ void Writer::extend(uint64_t end) {
       file.grow(end);
     }
   }
-  ready_end_ = std::min(file.size(), capacity);
+  const uint64_t ready = std::min({align_up(end, kReadyStep), file.size(), capacity});
+  // A writer that flushes often gets single pages, so that it flushes no more than it has written.
+  const bool flushes = flushed_lately_.exchange(false);
+  if (flushes || file.data() != nullptr) {
+    write_zeros(file, std::max(ready_end_.load(), moment().end), ready,
+                flushes && end - moment().end < kZerosSize ? 4 * kKiB : kZerosSize);
+  }
+  ready_end_ = ready;
 }
 
 void Writer::roll_back(const std::function<void()>& undo) noexcept {
@@ -179,6 +203,7 @@ void Writer::erase_tail(uint64_t to) {
 template <typename Flush>
 void Writer::flush_or_fail(Flush flush) {
   require_usable();
+  flushed_lately_ = true;
   try {
     flush();
   } catch (...) {
@@ -193,12 +218,13 @@ void Writer::flush_or_fail(Flush flush) {
 }
 
 void Writer::flush_through(uint64_t position) {
-  const uint64_t durable = durable_position_;
+  const uint64_t durable = flushed_position_;
   flush_or_fail([&] {
     if (position <= durable) return;
-    // The buckets of an appending file can be rebuilt from its log.
+    // The buckets of an appending file can be rebuilt from its log. The zeros ahead go along, so
+    // that later flushes overwrite written blocks and leave the file system's journal alone.
     if (layout().appending()) {
-      file_.file().sync_range(durable, position - durable);
+      file_.file().sync_range(durable, std::max(position, ready_end_.load()) - durable);
     } else {
       file_.file().sync();
     }
@@ -209,10 +235,10 @@ void Writer::flush_everything() {
   flush_or_fail([this] { file_.file().sync(); });
 }
 
-void Writer::set_durable(uint64_t position) {
-  if (position <= durable_position_) return;
+void Writer::set_flushed(uint64_t position) {
+  if (position <= flushed_position_) return;
   if (layout().appending()) file_.state().set_durable_end(position);
-  durable_position_ = position;
+  flushed_position_ = position;
 }
 
 void Writer::fail_unusable() const {

@@ -55,8 +55,10 @@ class Writer {
   void flush_through(uint64_t position);
   void flush_everything();
   // Under the lock, at least shared, once a flush has finished.
-  void set_durable(uint64_t position);
-  uint64_t durable_position() const { return durable_position_; }
+  void set_flushed(uint64_t position);
+  // Someone has been told that all up to here is durable. A replacement has to keep that promise.
+  void promise(uint64_t position) { promised_position_ = position; }
+  uint64_t promised_position() const { return promised_position_; }
   bool has_failed() const { return failed_.load(std::memory_order_relaxed); }
   void require_usable() const {
     if (has_failed()) fail_unusable();
@@ -67,11 +69,11 @@ class Writer {
 
   // Makes sure that the file reaches to `end`.
   void reserve(uint64_t end) {
-    if (end > ready_end_) extend(end);
+    if (end > ready_end_.load(std::memory_order_relaxed)) extend(end);
   }
 
   // Into the zeros past the records.
-  void append(const Draft& draft, uint64_t offset, uint64_t size) {
+  [[gnu::always_inline]] void append(const Draft& draft, uint64_t offset, uint64_t size) {
     reserve(offset + size);
     touched_end_ = offset + size;
     if (char* base = file_.file().data()) {
@@ -103,6 +105,7 @@ class Writer {
   std::vector<std::weak_ptr<std::string>> watchers_;
 
  private:
+  void flush_what_was_found();
   void extend(uint64_t end);
   void erase_tail(uint64_t to);
   void write_header(bool closed);
@@ -112,9 +115,12 @@ class Writer {
   [[noreturn]] void fail_unusable() const;
 
   uint64_t closed_size_unit_;
-  uint64_t ready_end_ = 0;
+  // The file has been grown and its pages cached up to here.
+  std::atomic<uint64_t> ready_end_{0};
+  std::atomic<bool> flushed_lately_{false};
   std::string image_;
-  std::atomic<uint64_t> durable_position_{0};
+  std::atomic<uint64_t> flushed_position_{0};
+  std::atomic<uint64_t> promised_position_{0};
   std::atomic<bool> failed_{false};
   std::atomic<bool> replaced_{false};
 };

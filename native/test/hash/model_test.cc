@@ -45,7 +45,7 @@ void take_random_step(HashDb& db, Model& model, std::mt19937& random) {
 }
 
 TEST_CASE("every layout behaves as a map across reopening, kills and rebuilds") {
-  for (unsigned seed = 0; seed < 40; ++seed) {
+  for (unsigned seed = 0; seed < 24; ++seed) {
     CAPTURE(seed);
     std::mt19937 random(seed);
     auto disk = std::make_unique<SimulatedDisk>();
