@@ -7,7 +7,9 @@ const { NativeHeap } = require('../heap.js');
 const loads = require('../loads.js');
 
 const MIB = 2 ** 20;
-const DEFAULT_CACHE = 256 * MIB;
+const DEFAULT_CACHE_MB = (256 * MIB) / 1e6;
+/** What `cacheOf` gives at the default count of ten million. */
+const SMALL_CACHE_MB = RECORD_SIZE;
 
 const cacheOf = (job) =>
   job.engine === 'tree-small'
@@ -111,12 +113,14 @@ module.exports = {
     ),
     {
       id: 'heap',
-      title: 'most native heap, less `cacheSize`',
+      title: 'most native heap, against `cacheSize` plus 64 MB',
       unit: 'MB',
-      atMost: 64,
-      run: (job) =>
-        (Math.max(grown(job).heap, recovered(job).heap.peak) - (cacheOf(job) ?? DEFAULT_CACHE)) /
-        1e6,
+      atMost: {
+        hash: DEFAULT_CACHE_MB + 64,
+        tree: DEFAULT_CACHE_MB + 64,
+        'tree-small': SMALL_CACHE_MB + 64,
+      },
+      run: (job) => Math.max(grown(job).heap, recovered(job).heap.peak) / 1e6,
     },
   ],
 };
