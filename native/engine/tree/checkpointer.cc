@@ -3,6 +3,12 @@
 #include "tree/tree_editor.h"
 
 namespace tansu::tree {
+namespace {
+
+// Opening after a kill flushes what it finds, so a long checkpoint must not leave much.
+constexpr uint64_t kMaxUnflushedBytes = 64 * kMiB;
+
+}  // namespace
 
 Checkpointer::Checkpointer(RwLock& lock, PageFile& pages, LogChain& logs, Moment& moment,
                            Backlog& backlog, const HeapBudget& budget)
@@ -76,7 +82,7 @@ std::unique_ptr<Checkpointer::Progress> Checkpointer::start(Holding holding) {
 }
 
 void Checkpointer::merge_layer(Holding holding, bool in_background) {
-  while (!in_background || !worker_.is_stopping()) {
+  for (uint64_t commits = 1; !in_background || !worker_.is_stopping(); ++commits) {
     if (!progress_ || progress_->epoch != epoch_) progress_ = start(holding);
     if (!progress_) return;
     try {
@@ -86,6 +92,7 @@ void Checkpointer::merge_layer(Holding holding, bool in_background) {
       const std::lock_guard hold(commit_mutex_);
       if (progress_->epoch == epoch_) throw;
     }
+    if (commits % (kMaxUnflushedBytes / budget_.commit_bytes) == 0) logs_.flush_pages();
     if (holding == Holding::kNoLock) pages_.hash().pace();
   }
 }

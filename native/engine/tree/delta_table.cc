@@ -52,22 +52,38 @@ void DeltaTable::insert_at(Node& node, uint32_t index, Delta delta) const {
   ++node.count;
 }
 
-// Moves the heads past the prefix that the fences share. That reads every key from the log, so it
-// is done only once heads begin to tie.
-void DeltaTable::narrow(Node& node, Fences fences) const {
-  if (!comparator_.is_bytewise() || fences.low == nullptr || fences.high == nullptr) return;
-  const auto end = node.heads.begin() + node.count;
-  if (!node.is_inner && std::adjacent_find(node.heads.begin(), end) == end) return;
-  const size_t skip = shared_length(fences.low->key(), fences.high->key());
+void DeltaTable::set_skip(Node& node, size_t skip) const {
   if (skip == node.skip) return;
   node.skip = static_cast<uint32_t>(skip);
   for (uint32_t i = 0; i < node.count; ++i) prefetch_bytes(node.deltas[i].address(), 1);
   for (uint32_t i = 0; i < node.count; ++i) node.heads[i] = head_in(node, node.deltas[i].key());
 }
 
+// Moves the heads past the prefix that the fences share. That reads every key from the log, so it
+// is done only once heads begin to tie.
+void DeltaTable::narrow(Node& node, Fences fences) const {
+  if (!comparator_.is_bytewise() || fences.low == nullptr || fences.high == nullptr) return;
+  const auto end = node.heads.begin() + node.count;
+  if (!node.is_inner && std::adjacent_find(node.heads.begin(), end) == end) return;
+  set_skip(node, shared_length(fences.low->key(), fences.high->key()));
+}
+
+void DeltaTable::shorten_prefix(Bytes key) {
+  prefix_.resize(shared_length(prefix_, key));
+  for (const bool rightmost : {false, true}) {
+    for (Node* node = &make_writable(root_);;) {
+      set_skip(*node, prefix_.size());
+      if (!node->is_inner) break;
+      node = &make_writable(static_cast<Inner&>(*node).children[rightmost ? node->count : 0]);
+    }
+  }
+}
+
 Counted<DeltaTable::Node> DeltaTable::grow(bool inner) {
   heap_bytes_ += inner ? sizeof(Inner) : sizeof(Node);
-  return make_node(inner);
+  Counted<Node> node = make_node(inner);
+  node->skip = static_cast<uint32_t>(prefix_.size());
+  return node;
 }
 
 // When keys come in ascending order the left half will never grow, so it keeps nearly everything.
@@ -100,7 +116,11 @@ void DeltaTable::split_child(Inner& parent, uint32_t index, Fences fences, bool 
 void DeltaTable::put(Delta delta) {
   const Bytes key = delta.key();
   const bool appending = appended_ && comparator_.compare(appended_.key(), key) < 0;
-  if (!root_) root_ = grow(false);
+  if (!root_) {
+    if (comparator_.is_bytewise()) prefix_ = key.substr(0, kMaxPrefixSize);
+    root_ = grow(false);
+  }
+  if (!key.starts_with(prefix_)) shorten_prefix(key);
   if (root_->count == kCapacity) {
     Counted<Node> root = grow(true);
     static_cast<Inner&>(*root).children[0] = std::move(root_);
@@ -135,7 +155,7 @@ void DeltaTable::put(Delta delta) {
 
 Delta DeltaTable::find(Bytes key) const {
   const Node* node = root_.get();
-  if (node == nullptr) return {};
+  if (node == nullptr || !key.starts_with(prefix_)) return {};
   while (node->is_inner) node = child_of(*node, search(*node, key).after());
   const Position position = search(*node, key);
   return position.found ? node->deltas[position.index] : Delta();
@@ -164,8 +184,11 @@ void DeltaTable::prefetch(std::span<const Bytes> keys, bool with_deltas) const {
 
 DeltaTable::Iterator::Iterator(const DeltaTable& table, const Seek& seek)
     : step_(seek.reverse ? -1 : 1) {
+  // Whether the walk starts before all keys (negative), after them (positive) or among them.
+  const int side = seek.key ? seek.key->substr(0, table.prefix_.size()).compare(table.prefix_)
+                            : -static_cast<int>(step_);
   const auto gap_in = [&](const Node& node, bool after_equal) {
-    if (!seek.key) return seek.reverse ? node.count : 0;
+    if (side != 0) return side > 0 ? node.count : 0;
     const Position position = table.search(node, *seek.key);
     return after_equal ? position.after() : position.index;
   };

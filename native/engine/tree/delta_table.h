@@ -36,6 +36,8 @@ class DeltaTable {
   // Inner nodes off the right edge are at least half full.
   static constexpr size_t kMaxHeight = 10;
 
+  static constexpr size_t kMaxPrefixSize = 256;
+
   struct Inner;
 
   struct Node {
@@ -44,7 +46,7 @@ class DeltaTable {
     std::atomic<uint32_t> references{1};
     uint32_t count = 0;
     // Every key that can reach this node starts with the same `skip` bytes, because the separators
-    // on both sides of it do.
+    // on both sides of it do, or at the table's edges because all keys do.
     uint32_t skip = 0;
     bool is_inner = false;
     std::array<uint64_t, kCapacity> heads;
@@ -78,12 +80,16 @@ class DeltaTable {
 
   Position search(const Node& node, Bytes key) const;
   void insert_at(Node& node, uint32_t index, Delta delta) const;
+  void set_skip(Node& node, size_t skip) const;
   void narrow(Node& node, Fences fences) const;
+  void shorten_prefix(Bytes key);
   Counted<Node> grow(bool inner);
   void split_child(Inner& parent, uint32_t index, Fences fences, bool appending);
 
   Comparator comparator_;
   Counted<Node> root_;
+  // What all keys start with, if the order is bytewise. Other keys must not be searched for.
+  std::string prefix_;
   // The change of the greatest key, if the last put made it.
   Delta appended_;
   uint64_t size_ = 0;

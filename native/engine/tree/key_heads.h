@@ -18,7 +18,7 @@ struct Position {
 
 // Padded with zeros where the key ends.
 template <typename Head>
-Head head_of(Bytes key, size_t skip) {
+inline Head head_of(Bytes key, size_t skip) {
   if (key.size() <= skip) return 0;
   const size_t left = key.size() - skip;
   if (left >= sizeof(Head)) return static_cast<Head>(load_be(key.data() + skip, sizeof(Head)));
@@ -30,7 +30,7 @@ Head head_of(Bytes key, size_t skip) {
 
 // How many heads are less than `head`. No branch depends on the data.
 template <typename Head>
-uint32_t count_less(const Head* heads, uint32_t count, Head head) {
+inline uint32_t count_less(const Head* heads, uint32_t count, Head head) {
   if (count == 0) return 0;
   uint32_t base = 0;
   while (count > 1) {
@@ -63,9 +63,10 @@ Position search_heads(const Head* heads, uint32_t count, Head head, CompareAt co
   return {low, false};
 }
 
-// Prefetching never faults, so the range may reach past the object.
-inline void prefetch_bytes(const void* start, size_t size) {
-  const auto address = reinterpret_cast<uintptr_t>(start);
+// Prefetching never faults, so the range may lie anywhere.
+inline void prefetch_bytes(const void* start, size_t size, uintptr_t shift = 0) {
+  const uintptr_t address = reinterpret_cast<uintptr_t>(start) + shift;
+#pragma GCC unroll 16
   for (size_t offset = 0; offset < size; offset += 64) {
     // NOLINTNEXTLINE(performance-no-int-to-ptr): pointer arithmetic may not leave the object
     __builtin_prefetch(reinterpret_cast<const void*>(address + offset));

@@ -149,11 +149,15 @@ void LogChain::flush(uint64_t sequence) {
   });
 }
 
+void LogChain::flush_pages() {
+  sync_or_fail([this] { pages_.hash().flush(); });
+}
+
 void LogChain::drop_before(uint64_t sequence) {
   const auto is_covered = [sequence](const auto& log) { return log->sequence() < sequence; };
   const Logs logs = this->logs();
   if (logs.empty() || !is_covered(logs.front())) return;
-  sync_or_fail([&] { pages_.hash().flush(); });
+  flush_pages();
   for (const std::shared_ptr<RedoLog>& log : logs) {
     if (is_covered(log)) remove_quietly(home_.fs, log->file().path());
   }

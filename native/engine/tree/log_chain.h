@@ -42,6 +42,7 @@ class LogChain {
   Logs logs() const;
   // Makes the logs before `sequence` survive a power cut.
   void flush(uint64_t sequence = UINT64_MAX);
+  void flush_pages();
   // Makes the pages durable, then removes the logs before `sequence`, which they cover.
   void drop_before(uint64_t sequence);
 

@@ -39,9 +39,8 @@ PagePtr Page::parse(PageId id, Bytes bytes, bool copy, Comparator comparator,
   const Bytes prefix = first_key.substr(
       0, bytewise ? std::min(shared_length(first_key, last_key), kMaxPrefixSize) : 0);
 
-  const size_t slots = size_t{count} + 1;
-  const size_t table_size = sizeof(Page) + align_up(prefix.size(), 8) +
-                            slots * (2 * sizeof(uint32_t) + (inner ? sizeof(PageId) : 0));
+  const size_t table_size = sizeof(Page) + align_up(prefix.size(), 8) + heads_size(inner, count) +
+                            (size_t{count} + 1) * sizeof(uint32_t);
   const size_t size = table_size + (copy ? bytes.size() : 0);
   auto* memory = static_cast<char*>(::operator new(size));
   auto* page = new (memory) Page;
@@ -55,10 +54,10 @@ PagePtr Page::parse(PageId id, Bytes bytes, bool copy, Comparator comparator,
   copy_bytes(memory + sizeof(Page), prefix);
   if (copy) copy_bytes(memory + table_size, bytes);
 
-  auto* heads = const_cast<uint32_t*>(page->heads());
-  uint32_t* offsets = heads + count;
-  auto* children = reinterpret_cast<PageId*>(offsets + count + 2);
-  if (inner) children[0] = load_id(bytes.data());
+  auto* leaf_heads = const_cast<uint32_t*>(page->leaf_heads());
+  auto* inner_heads = const_cast<uint64_t*>(page->inner_heads());
+  auto* offsets = const_cast<uint32_t*>(page->offsets());
+  if (inner) inner_heads[count] = load_id(bytes.data());
   Entry entry;
   for (uint32_t i = 0; i < count; ++i) {
     const Bytes previous_key = entry.key;
@@ -67,8 +66,13 @@ PagePtr Page::parse(PageId id, Bytes bytes, bool copy, Comparator comparator,
     if (i > 0 && comparator.compare(previous_key, entry.key) >= 0) {
       fail_page(id, "has keys out of order", path);
     }
-    heads[i] = bytewise ? head_of<uint32_t>(entry.key, prefix.size()) : 0;
-    if (inner) children[i + 1] = load_id(entry.value.data());
+    const uint64_t head = bytewise ? head_of<uint64_t>(entry.key, prefix.size()) : 0;
+    if (inner) {
+      inner_heads[i] = head;
+      inner_heads[count + i + 1] = load_id(entry.value.data());
+    } else {
+      leaf_heads[i] = static_cast<uint32_t>(head >> 32);
+    }
   }
   offsets[count] = static_cast<uint32_t>(bytes.size());
   return owner;
@@ -76,18 +80,24 @@ PagePtr Page::parse(PageId id, Bytes bytes, bool copy, Comparator comparator,
 
 void Page::destroy(const Page* page) { ::operator delete(const_cast<Page*>(page)); }
 
-Position Page::find(Bytes key, Comparator comparator) const {
-  const int order = key.substr(0, prefix_size_).compare({prefix(), prefix_size_});
-  if (order != 0) return {order < 0 ? 0 : count_, false};
-  const uint32_t head = comparator.is_bytewise() ? head_of<uint32_t>(key, prefix_size_) : 0;
-  return search_heads(heads(), count_, head, [&](uint32_t index) {
+template <typename Head>
+Position Page::search(const Head* heads, Bytes key, Comparator comparator) const {
+  const Head head = comparator.is_bytewise() ? head_of<Head>(key, prefix_size_) : 0;
+  return search_heads(heads, count_, head, [&](uint32_t index) {
     prefetch_bytes(data_ + offsets()[index], 192);
     return comparator.compare(entry(index).key, key);
   });
 }
 
+Position Page::find(Bytes key, Comparator comparator) const {
+  const int order = key.substr(0, prefix_size_).compare({prefix(), prefix_size_});
+  if (order != 0) return {order < 0 ? 0 : count_, false};
+  return is_inner(id_) ? search(inner_heads(), key, comparator)
+                       : search(leaf_heads(), key, comparator);
+}
+
 void Page::prefetch_entry(Bytes key) const {
-  const uint32_t index = count_less(heads(), count_, head_of<uint32_t>(key, prefix_size_));
+  const uint32_t index = count_less(leaf_heads(), count_, head_of<uint32_t>(key, prefix_size_));
   prefetch_bytes(data_ + offsets()[index], 192);
 }
 

@@ -20,6 +20,7 @@ class Page {
 
   PageId id() const { return id_; }
   uint32_t count() const { return count_; }
+  const char* data() const { return data_; }
   bool is_copy() const { return is_copy_; }
   // The heap that it takes.
   size_t footprint() const { return footprint_; }
@@ -32,16 +33,14 @@ class Page {
   }
 
   Position find(Bytes key, Comparator comparator) const;
-  // Fetches the entry that find() would look at first.
+  // Fetches the entry of a leaf that find() would look at first.
   void prefetch_entry(Bytes key) const;
 
   // For leaves.
   PageId previous() const { return load_id(data_); }
   PageId next() const { return load_id(data_ + kIdSize); }
   // For inner pages, which have count() + 1 children. Entry i separates children i and i + 1.
-  PageId child(uint32_t index) const {
-    return reinterpret_cast<const PageId*>(offsets() + count_ + 2)[index];
-  }
+  PageId child(uint32_t index) const { return inner_heads()[count_ + index]; }
 
   mutable std::atomic<uint32_t> references{1};
   // These two belong to the cache.
@@ -51,13 +50,22 @@ class Page {
  private:
   Page() = default;
 
-  // Behind the object come the common prefix, the heads, the offsets, an inner page's children and
-  // a copied page's bytes.
+  // Behind the object come the common prefix, the heads, an inner page's children, the offsets and
+  // a copied page's bytes. Inner pages are few, and wider heads spare a search their entries.
   const char* prefix() const { return reinterpret_cast<const char*>(this + 1); }
-  const uint32_t* heads() const {
-    return reinterpret_cast<const uint32_t*>(prefix() + align_up(prefix_size_, 8));
+  const char* heads() const { return prefix() + align_up(prefix_size_, 8); }
+  const uint32_t* leaf_heads() const { return reinterpret_cast<const uint32_t*>(heads()); }
+  const uint64_t* inner_heads() const { return reinterpret_cast<const uint64_t*>(heads()); }
+  const uint32_t* offsets() const {
+    return reinterpret_cast<const uint32_t*>(heads() + heads_size(is_inner(id_), count_));
   }
-  const uint32_t* offsets() const { return heads() + count_; }
+
+  static size_t heads_size(bool inner, size_t count) {
+    return inner ? (2 * count + 1) * sizeof(uint64_t) : count * sizeof(uint32_t);
+  }
+
+  template <typename Head>
+  Position search(const Head* heads, Bytes key, Comparator comparator) const;
 
   PageId id_ = 0;
   const char* data_ = nullptr;

@@ -5,7 +5,7 @@
 namespace tansu::tree {
 namespace {
 
-constexpr uint64_t kInitialBuckets = 16 * kKiB;
+constexpr uint64_t kInitialBuckets = 64 * kKiB;
 
 const Change& first_leaf() {
   static const PageKey key(kFirstLeafId);
@@ -82,6 +82,7 @@ PageSource PageFile::source() const {
     source.view_ = hash.view();
     source.file_id_ = hash.file_id();
     source.path_ = path_;
+    source.file_size_ = hash.file_size();
     source.page_count_ = hash.count();
     source.note_ = hash.note();
     return source;

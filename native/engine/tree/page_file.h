@@ -18,6 +18,10 @@ class PageSource {
   bool shares_file_with(const PageSource& older) const {
     return file_id_ == older.file_id_ && is_fixed() == older.is_fixed();
   }
+  bool is_same_commit(const PageSource& other) const {
+    return shares_file_with(other) && file_size_ == other.file_size_ &&
+           note_.sequence == other.note_.sequence && note_.opaque == other.note_.opaque;
+  }
   const std::string& path() const { return path_; }
   uint64_t page_count() const { return page_count_; }
   const CommitNote& note() const { return note_; }
@@ -37,6 +41,7 @@ class PageSource {
   std::shared_ptr<const HashView> view_;
   std::optional<FileId> file_id_;
   std::string path_;
+  uint64_t file_size_ = 0;
   uint64_t page_count_ = 0;
   CommitNote note_;
 };

@@ -116,18 +116,32 @@ bool LeafWalker::start_at(uint32_t gap) {
   return true;
 }
 
+// The caller holds the cache's lock.
+void LeafWalker::look_ahead(const Page& leaf) {
+  const PageId id = link_of(leaf);
+  to_next_leaf_ = 0;
+  if (const Page* next = tree_->cache_->find(id)) {
+    to_next_leaf_ =
+        reinterpret_cast<uintptr_t>(next->data()) - reinterpret_cast<uintptr_t>(leaf.data());
+    prefetch_bytes(next->data(), 256);
+  }
+}
+
 // Each leaf must link back to the one before, so the only possible cycle leads to the first.
 void LeafWalker::enter_next_leaf(std::optional<Bytes> passed) {
   const PagePtr keeps_passed_alive = leaf_;
   const std::string& path = tree_->source_.path();
   do {
     const PageId from = leaf_->id();
-    const PageId id = reverse_ ? leaf_->previous() : leaf_->next();
+    const PageId id = link_of(*leaf_);
     leaf_ = {};
     if (id == 0) return;
     if (is_inner(id) || id == first_leaf_) fail_page(from, "has a wrong link", path);
-    PagePtr leaf =
-        tree_->with_cache([&](bool& loaded) { return PagePtr::share(&tree_->page(id, loaded)); });
+    PagePtr leaf = tree_->with_cache([&](bool& loaded) {
+      const Page& page = tree_->page(id, loaded);
+      look_ahead(page);
+      return PagePtr::share(&page);
+    });
     if ((reverse_ ? leaf->next() : leaf->previous()) != from) {
       fail_page(id, "has a wrong link", path);
     }

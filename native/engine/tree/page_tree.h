@@ -53,6 +53,8 @@ class LeafWalker {
     if (--left_ == 0) return enter_next_leaf(entry_.key);
     index_ += step_;
     entry_ = leaf_->entry(index_);
+    // The next leaf is fetched in step with this one.
+    prefetch_bytes(entry_.encoded.data(), 128, to_next_leaf_);
   }
 
  private:
@@ -60,6 +62,8 @@ class LeafWalker {
   bool start_at(uint32_t gap);
   // `passed` is a key that the next record must lie beyond.
   void enter_next_leaf(std::optional<Bytes> passed);
+  PageId link_of(const Page& leaf) const { return reverse_ ? leaf.previous() : leaf.next(); }
+  void look_ahead(const Page& leaf);
 
   const PageTree* tree_;
   bool reverse_;
@@ -70,6 +74,8 @@ class LeafWalker {
   // Entries of this leaf still to come, with the current one.
   uint32_t left_ = 0;
   Entry entry_;
+  // From this leaf's bytes to those of the next. Only a hint.
+  uintptr_t to_next_leaf_ = 0;
 };
 
 }  // namespace tansu::tree

@@ -21,25 +21,29 @@ std::shared_ptr<const Reader> TreeFollower::freeze() const {
 }
 
 // A log is missing when no write has needed it yet, or when a checkpoint has just covered it. Only
-// in the second case has the page file moved on.
+// in the second case does a second look find that the page file has moved on.
 void TreeFollower::refresh() {
   constexpr int kMaxAttempts = 1000;
-  const bool was_behind = std::exchange(behind_, true);
-  for (int attempt = 0; attempt < kMaxAttempts; ++attempt) {
-    if (was_behind || pages_->hash().is_stale()) follow_pages();
-    if (follow_logs() || !pages_->hash().is_stale()) {
-      behind_ = false;
-      return;
+  if (std::exchange(behind_, true) || pages_->hash().is_stale()) follow_pages();
+  for (int attempt = 1; !follow_logs() && pages_->hash().is_stale(); ++attempt) {
+    if (attempt == kMaxAttempts) {
+      fail(Code::kInfeasible, "the writer replaces its redo log faster than it can be read",
+           pages_->path());
     }
+    const PageSource before = pages_->source();
+    follow_pages();
+    if (!pages_->source().is_same_commit(before)) continue;
+    follow_logs();
+    break;
   }
-  fail(Code::kInfeasible, "the writer replaces its redo log faster than it can be read",
-       pages_->path());
+  behind_ = false;
 }
 
 void TreeFollower::follow_pages() {
   pages_->refresh();
   PageSource source = pages_->source();
   const PageSource& shown = moment_.pages().source();
+  if (source.is_fixed() && source.is_same_commit(shown)) return;
   const uint64_t sequence = source.note().sequence;
   // Until a checkpoint ends, the older pages and the log say all that its commits do.
   if (!logs_.empty() && sequence == shown.note().sequence && source.is_fixed() &&
