@@ -45,7 +45,7 @@ const ChangeList::Sorted& ChangeList::sorted(std::shared_ptr<const KeyOrder> ord
   const uint32_t fingerprint = order->fingerprint();
   auto found = sorted_.find(fingerprint);
   if (found == sorted_.end()) {
-    const Sorted empty{decltype(Sorted::latest)(Less{std::move(order)}), {}};
+    const Sorted empty{decltype(Sorted::latest)(KeyLess{std::move(order)}), {}};
     found = sorted_.emplace(fingerprint, empty).first;
   }
   catch_up(found->second);

@@ -5,6 +5,7 @@
 #include <mutex>
 #include <unordered_map>
 
+#include "isolation/patch.h"
 #include "store/store.h"
 
 namespace tansu {
@@ -16,11 +17,6 @@ class ChangeList {
  public:
   static constexpr size_t kNone = SIZE_MAX;
 
-  struct Less {
-    bool operator()(Bytes a, Bytes b) const { return order->compare(a, b) < 0; }
-    std::shared_ptr<const KeyOrder> order;
-  };
-
   template <typename Map>
   struct Index {
     // Each key's last change.
@@ -28,7 +24,7 @@ class ChangeList {
     // For each change, the one before it to the same key, or kNone.
     std::vector<size_t> older;
   };
-  using Sorted = Index<std::map<Bytes, size_t, Less>>;
+  using Sorted = Index<std::map<Bytes, size_t, KeyLess>>;
   using Hashed = Index<std::unordered_map<Bytes, size_t>>;
 
   void add(const Change& change);

@@ -2,94 +2,74 @@
 
 namespace tansu {
 
-class Overlay::PatchedCursor final : public Cursor {
+namespace {
+
+class NoRecords final : public Cursor {
  public:
-  PatchedCursor(const Overlay& overlay, const Seek& seek)
+  bool valid() const override { return false; }
+  Bytes key() const override { return {}; }
+  Bytes value() override { return {}; }
+  void next() override {}
+};
+
+}  // namespace
+
+// A record keeps the spelling of the key that created it. So one that was removed and set again
+// comes as two patches: the first hides the shard's record, and the second stands alone.
+class Overlay::ChangeCursor final : public PatchCursor {
+ public:
+  ChangeCursor(const Overlay& overlay, const Seek& seek)
       : overlay_(overlay),
-        order_(overlay.order()),
-        index_(overlay.size_ == 0 ? no_changes() : overlay.list_->sorted(order_)),
+        index_(overlay.list_->sorted(overlay.order())),
         reverse_(seek.reverse),
-        stored_(overlay.clears_ ? nullptr : overlay.shard_->cursor(seek)),
         at_(reverse_ ? index_.latest.end() : index_.latest.begin()) {
     if (seek.key) {
       at_ = seek.inclusive != reverse_ ? index_.latest.lower_bound(*seek.key)
                                        : index_.latest.upper_bound(*seek.key);
     }
-    if (reverse_) step_changes();
-    settle();
+    if (reverse_) step();
+    load();
   }
 
-  bool valid() const override { return on_change_ || on_stored_; }
-  Bytes key() const override { return on_change_ ? spelling() : stored_->key(); }
-  Bytes value() override { return on_change_ ? change_value_ : stored_->value(); }
+  bool valid() const override { return at_ != index_.latest.end(); }
+  Bytes key() const override { return key_; }
+  Patch patch() const override { return hides_first_ ? Patch{true, std::nullopt} : patch_; }
 
   void next() override {
+    if (std::exchange(hides_first_, false)) return;
     step();
-    settle();
+    load();
   }
 
  private:
-  static const ChangeList::Sorted& no_changes() {
-    static const ChangeList::Sorted empty;
-    return empty;
-  }
-
-  void step_changes() {
-    if (!reverse_) {
-      ++at_;
-    } else {
-      at_ = at_ == index_.latest.begin() ? index_.latest.end() : std::prev(at_);
-    }
-  }
-
   void step() {
-    if (on_stored_) stored_->next();
-    if (on_change_) step_changes();
-  }
-
-  void settle() {
-    for (;; step()) {
-      while (at_ != index_.latest.end() &&
-             (change_ = overlay_.shown(index_.older, at_->second)) == ChangeList::kNone) {
-        step_changes();
-      }
-      on_change_ = at_ != index_.latest.end();
-      on_stored_ = stored_ && stored_->valid();
-      if (on_change_ && on_stored_) {
-        const int order = order_->compare(at_->first, stored_->key());
-        on_change_ = order == 0 || (order < 0) != reverse_;
-        on_stored_ = order == 0 || !on_change_;
-      }
-      if (!on_change_) return;
-      if (const std::optional<Bytes>& value = overlay_.changes()[change_].value) {
-        change_value_ = *value;
-        return;
-      }
+    if (reverse_ && at_ == index_.latest.begin()) {
+      at_ = index_.latest.end();
+    } else {
+      std::advance(at_, reverse_ ? -1 : 1);
     }
   }
 
-  // A record keeps the key that it was created with.
-  Bytes spelling() const {
-    if (overlay_.bytewise_) return at_->first;
+  void load() {
+    if (!valid()) return;
+    key_ = at_->first;
     const std::span<const Change> changes = overlay_.changes();
-    size_t first = change_;
-    for (; index_.older[first] != ChangeList::kNone; first = index_.older[first]) {
-      if (!changes[index_.older[first]].value) return changes[first].key;
+    size_t change = overlay_.shown(index_.older, at_->second);
+    patch_ = change == ChangeList::kNone ? Patch{} : Patch{true, changes[change].value};
+    if (overlay_.bytewise_ || !patch_.value) return;
+    for (; change != ChangeList::kNone && changes[change].value; change = index_.older[change]) {
+      key_ = changes[change].key;
     }
-    return on_stored_ ? stored_->key() : changes[first].key;
+    hides_first_ = change != ChangeList::kNone;
   }
 
   const Overlay& overlay_;
-  std::shared_ptr<const KeyOrder> order_;
   const ChangeList::Sorted& index_;
   bool reverse_;
-  std::unique_ptr<Cursor> stored_;
   decltype(ChangeList::Sorted::latest)::const_iterator at_;
-  size_t change_ = ChangeList::kNone;
-  Bytes change_value_;
-  // Both are set where a change replaces a stored record.
-  bool on_change_ = false;
-  bool on_stored_ = false;
+  Bytes key_;
+  Patch patch_;
+  bool hides_first_ = false;
 };
 
 std::span<const Change> Overlay::changes() const {
@@ -119,8 +99,10 @@ std::optional<Bytes> Overlay::get(Bytes key, std::string& scratch) const {
 }
 
 std::unique_ptr<Cursor> Overlay::cursor(const Seek& seek) const {
-  if (size_ == 0 && !clears_) return shard_->cursor(seek);
-  return std::make_unique<PatchedCursor>(*this, seek);
+  std::unique_ptr<Cursor> stored = clears_ ? std::make_unique<NoRecords>() : shard_->cursor(seek);
+  if (size_ == 0) return stored;
+  return patched_cursor(std::move(stored), std::make_unique<ChangeCursor>(*this, seek), order(),
+                        seek.reverse);
 }
 
 uint64_t Overlay::count() const {

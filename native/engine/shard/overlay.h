@@ -36,7 +36,7 @@ class Overlay final : public Reader {
   void shard_has_changed() noexcept;
 
  private:
-  class PatchedCursor;
+  class ChangeCursor;
 
   template <typename Index>
   const Change* find(const Index& index, Bytes key) const;
