@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "io/own_path.h"
 #include "io/paths.h"
 #include "io/replacement.h"
 #include "util/checksum.h"
@@ -88,6 +89,7 @@ std::shared_ptr<CommitLog> CommitLog::open_for_reading(FileSystem& fs, const std
 std::shared_ptr<CommitLog> CommitLog::install(FileSystem& fs, const std::string& path,
                                               const Settings& settings, Bytes records,
                                               CommitLog* previous, const File* model) {
+  if (previous != nullptr) refuse_foreign_file(fs, path, previous->file());
   std::string header(kFirstRecord, '\0');
   copy_bytes(header.data(), kLogMagic);
   store_le(&header[kVersionAt], kLogVersion);
@@ -125,7 +127,14 @@ void CommitLog::retire(Unlink unlink) {
   }
 }
 
+bool CommitLog::is_at(const std::string& path) const {
+  const std::optional<FileInfo> named = fs_.stat(path);
+  return named && named->id == file_->id();
+}
+
 void CommitLog::remove() {
+  // The name may belong to a new database by now.
+  if (!is_at(file_->path())) return;
   retire([&] { fs_.remove(file_->path()); });
   fs_.sync_directory(parent_directory(file_->path()));
 }

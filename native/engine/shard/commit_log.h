@@ -36,6 +36,7 @@ class CommitLog {
   CommitLog(FileSystem& fs, std::shared_ptr<File> file) : fs_(fs), file_(std::move(file)) {}
 
   const File& file() const { return *file_; }
+  bool is_at(const std::string& path) const;
   Settings settings() const;
   // Throws unless the log is for that many shards.
   void require_shards(size_t count) const;

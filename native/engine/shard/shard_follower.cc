@@ -121,8 +121,8 @@ class ShardFollower final : public LoggedShards {
   }
 
   bool log_is_current() const {
-    const FileInfo named = context().fs.stat(log_path_).value_or(FileInfo{});
-    return log_ ? named.id == log_->file().id() : named.size == 0;
+    if (log_) return log_->is_at(log_path_);
+    return context().fs.stat(log_path_).value_or(FileInfo{}).size == 0;
   }
 
   std::string log_path_;

@@ -86,6 +86,18 @@ TEST_CASE("the log of encrypted shards shows no key or value") {
   }
 }
 
+TEST_CASE("a writer whose files were deleted leaves a new database's log alone") {
+  SimulatedDisk disk;
+  const Options options = shard_options(StoreType::kHash);
+  ShardedDatabase orphan(disk, options);
+  orphan.fill(3);
+  for (const std::string& name : disk.list("/")) disk.remove("/" + name);
+  ShardedDatabase(disk, options).apply({{"new", "record"}});
+  CHECK(code_thrown_by([&] { orphan->synchronize({true, {}, {}}); }) == Code::kInfeasible);
+  orphan->close();
+  CHECK(ShardedDatabase(disk, options).records() == RecordList{{"new", "record"}});
+}
+
 TEST_CASE("the log stays within its limit under endless writes") {
   SimulatedDisk disk;
   ShardedDatabase db(disk, shard_options(StoreType::kHash));
