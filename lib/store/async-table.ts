@@ -259,9 +259,8 @@ export class AsyncStore<V = unknown> extends AsyncTable<V> {
   /** Closes the Store once the calls made so far have finished. */
   close(): Future<void> {
     const { context } = this.space;
-    context.sweeper.stop();
     function* steps(): Steps<void> {
-      if (context.db.isOpen()) yield context.pool.close();
+      if (context.db.isOpen()) yield context.closing(() => context.pool.close());
     }
     return context.sequencer.run(steps());
   }

@@ -44,6 +44,20 @@ export class Context {
     return this.#pool;
   }
 
+  /** Gives what `close` gives, which closes the database in one way or the other. */
+  closing<T>(close: () => T): T {
+    if (this.#depth > 0) {
+      fail(this.db, Status.PRECONDITION_ERROR, 'a Store cannot be closed inside a transaction');
+    }
+    this.sweeper.stop();
+    try {
+      this.msgpack.prepareClose();
+    } catch {
+      // A file that cannot be read must still close. The reads that need the list report it.
+    }
+    return close();
+  }
+
   transaction<T>(body: () => T): T {
     if (this.#depth === 0) this.msgpack.sharePostponed();
     this.#depth++;

@@ -115,10 +115,9 @@ export class Store<V = unknown> extends Table<V> {
 
   /** Closes the Store and its tables, after pending asynchronous calls have finished. */
   close(): void {
-    const { db, sequencer, sweeper } = this.space.context;
-    if (!sequencer.idle) this.async.close().get();
-    db.close();
-    sweeper.stop();
+    const { context } = this.space;
+    if (context.sequencer.idle) context.closing(() => context.db.close());
+    else this.async.close().get();
   }
 
   /** The same as {@link Store.close}. */

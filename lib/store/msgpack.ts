@@ -30,6 +30,7 @@ export class MsgpackFormat implements ValueFormat<unknown, Buffer> {
   #packMode = 0;
   /** The list as this object last read or wrote it. */
   #saved: string | undefined;
+  #atClose: string | undefined;
   /** Shapes seen once. Those of objects used as dictionaries seldom come twice. */
   readonly #candidates = new Set<string>();
   readonly #postponed = new Map<string, string[]>();
@@ -74,6 +75,11 @@ export class MsgpackFormat implements ValueFormat<unknown, Buffer> {
     }
   }
 
+  /** Keeps the list for asynchronous reads whose results arrive after the database has closed. */
+  prepareClose(): void {
+    if (this.#db.isOpen()) this.#atClose = this.#db.getStr(SHAPES_KEY);
+  }
+
   #load(): Packr {
     const msgpackr: typeof import('msgpackr') = require('msgpackr');
     this.#packMode = msgpackr.RESERVE_START_SPACE | msgpackr.RESET_BUFFER_MODE;
@@ -84,7 +90,7 @@ export class MsgpackFormat implements ValueFormat<unknown, Buffer> {
       maxOwnStructures: MAX_INLINE_SHAPES,
       shouldShareStructure: (fields) => this.#shouldShare(fields),
       getStructures: () => {
-        this.#saved = this.#db.getStr(SHAPES_KEY);
+        this.#saved = this.#db.isOpen() ? this.#db.getStr(SHAPES_KEY) : this.#atClose;
         return JSON.parse(this.#saved ?? '[]');
       },
       // On false, msgpackr reads the list again and packs the value anew.

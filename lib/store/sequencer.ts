@@ -1,4 +1,4 @@
-import type { Future } from '../index.js';
+import { type Future, Status, StatusError } from '../index.js';
 
 /**
  * Work in steps. It yields a Future to get its result, or nothing to let the event loop turn.
@@ -70,6 +70,7 @@ class Task<T = unknown> {
   #reject: (fault: unknown) => void = ignore;
   #awaited: Future<unknown> | undefined;
   #stepCount = 0;
+  #running = false;
 
   constructor(
     steps: Steps<T>,
@@ -86,9 +87,13 @@ class Task<T = unknown> {
 
   /** Runs one step, blocking for up to `seconds` on what it needs. False if the time ran out. */
   step(seconds?: number): boolean {
+    if (this.#running) {
+      const message = "an update's function cannot wait for a call that waits for the update";
+      throw new StatusError(new Status(Status.PRECONDITION_ERROR, message));
+    }
     const awaited = this.#awaited;
     if (awaited !== undefined && !awaited.wait(seconds)) return false;
-    this.started = true;
+    this.started = this.#running = true;
     const stepCount = ++this.#stepCount;
     try {
       const step = this.#resume(awaited);
@@ -108,6 +113,7 @@ class Task<T = unknown> {
       };
       this.#reject(fault);
     }
+    this.#running = false;
     if (this.outcome) this.#onEnd();
     return true;
   }

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { DBM, type Range, Status } from '../index.js';
+import { DBM, type Range, Status, StatusError } from '../index.js';
 import { fail, type TableEntry } from './catalog.js';
 import {
   type Codec,
@@ -270,7 +270,7 @@ export class Space<V> {
       return this.format.decode(stored, headerSize(expiry));
     } catch (fault) {
       // What a custom codec throws is the caller's own.
-      if (!isBuiltIn(this.codecName)) throw fault;
+      if (!isBuiltIn(this.codecName) || fault instanceof StatusError) throw fault;
       return this.#broken(fault instanceof Error ? fault.message : String(fault));
     }
   }

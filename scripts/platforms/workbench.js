@@ -77,7 +77,7 @@ class Workbench {
     if (!existsSync(path)) {
       mkdirSync(dir, { recursive: true });
       writeFileSync(join(dir, 'package.json'), '{ "private": true }');
-      exec(dir, 'npm', ['install', ...NPM_FLAGS, ...flags, spec]);
+      exec(dir, 'npm', ['install', ...NPM_FLAGS, '--ignore-scripts=false', ...flags, spec]);
     }
     return path;
   }

@@ -123,3 +123,31 @@ test.each(['close', 'async.close'])('%s lets pending calls finish', async (how) 
   expect(await pending.at(-1)).toBe(50);
   expect(openStore(path).get('n')).toBe(50);
 });
+
+test('a read that is pending at close still gives its object', async () => {
+  const path = scratchPath();
+  const writer = openStore(path);
+  writer.setMany([1, 2, 3].map((n) => [n, { n }]));
+  writer.close();
+  const store = openStore(path);
+  const pending = store.async.get(3);
+  store.close();
+  expect(await pending).toEqual({ n: 3 });
+});
+
+test('an update that blocks on a later call fails instead of hanging', async () => {
+  const store = openStore();
+  const update = store.async.update('k', () => store.async.get('other').get() ?? 1);
+  await expect(update).rejects.toMatchObject({ code: 'PRECONDITION_ERROR' });
+  expect(await store.async.has('k')).toBe(false);
+});
+
+test('a bad argument rejects, as with AsyncDBM', async () => {
+  const { async } = openStore();
+  const futures = [
+    async.get(Number.NaN),
+    async.set('k', undefined),
+    async.expire('k', '1' as never),
+  ];
+  for (const future of futures) await expect(future).rejects.toThrow(TypeError);
+});

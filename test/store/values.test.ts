@@ -190,3 +190,13 @@ test('update creates, changes, keeps or removes, and a failed one changes nothin
   expect(store.update('n', () => DBM.REMOVE)).toBeUndefined();
   expect(store.delete('n')).toBe(false);
 });
+
+test('a field named __proto__ never becomes a prototype, in its own shape or a shared one', () => {
+  const store = openStore<object>();
+  const value = JSON.parse('{ "__proto__": { "admin": true } }');
+  store.setMany(Array.from({ length: 8 }, (_, i) => [i, value]));
+  for (const read of store.values()) {
+    expect(Object.getPrototypeOf(read)).toBe(Object.prototype);
+    expect(Object.keys(read)).toEqual(['__proto_']);
+  }
+});
