@@ -1,0 +1,97 @@
+// The flags that several commands share.
+import { readFileSync } from 'node:fs';
+import { type Command, InvalidArgumentError } from 'commander';
+import { DBM, type OpenOptions, type Range } from '../index.js';
+import { unescapeBytes } from './escape.js';
+
+export interface OpenFlags {
+  dbm?: OpenOptions['dbm'];
+  params?: string;
+  cipherKeyFile?: string;
+}
+
+export interface EscapeFlag {
+  escape?: boolean;
+}
+
+const BOUNDS = ['prefix', 'gt', 'gte', 'lt', 'lte'] as const;
+
+export interface RangeFlags extends EscapeFlag, Partial<Record<(typeof BOUNDS)[number], string>> {
+  reverse?: boolean;
+  limit?: number;
+}
+
+export function wholeNumber(text: string): number {
+  if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError('It must be a whole number.');
+  return Number(text);
+}
+
+function databasePath(text: string): string {
+  // To the library it would mean a database in memory, and writes would vanish.
+  if (text === '' || text === '-') throw new InvalidArgumentError('It must be the path of a file.');
+  return text;
+}
+
+/** A command whose first argument is a database. */
+export function databaseCommand(program: Command, name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .argument('<db>', 'the database file', databasePath)
+    .optionsGroup('Opening:')
+    .option('--dbm <type>', 'hash, tree, skip, tiny, baby, cache, stdhash or stdtree')
+    .option('--params <pairs>', "options in Tkrzw's spelling, such as lock_timeout=0,no_create=1")
+    .option('--cipher-key-file <file>', 'a file that holds the key of an encrypted database')
+    .optionsGroup('Options:');
+}
+
+export function withRangeFlags(command: Command): Command {
+  return command
+    .option('--prefix <key>', 'only keys that start with this')
+    .option('--gt <key>', 'only keys after this')
+    .option('--gte <key>', 'only keys from this on')
+    .option('--lt <key>', 'only keys before this')
+    .option('--lte <key>', 'only keys up to this')
+    .option('--reverse', 'from the last key to the first')
+    .option('--limit <count>', 'at most this many records', wholeNumber);
+}
+
+export function dataOf(argument: string, flags: EscapeFlag): Buffer {
+  return flags.escape ? unescapeBytes(Buffer.from(argument)) : Buffer.from(argument);
+}
+
+export function rangeOf(flags: RangeFlags): Range {
+  const range: Range = {};
+  for (const bound of BOUNDS) {
+    const key = flags[bound];
+    if (key !== undefined) range[bound] = dataOf(key, flags);
+  }
+  if (flags.reverse) range.reverse = true;
+  if (flags.limit !== undefined) range.limit = flags.limit;
+  return range;
+}
+
+/** A key on the command line would show in `ps`, so it comes from a file, less its final newline. */
+export function cipherKeyOf(flags: OpenFlags): Buffer | undefined {
+  if (flags.cipherKeyFile === undefined) return undefined;
+  return Buffer.from(readFileSync(flags.cipherKeyFile, 'latin1').replace(/\r?\n$/, ''), 'latin1');
+}
+
+export function openOptionsOf(flags: OpenFlags): OpenOptions {
+  return { dbm: flags.dbm, params: flags.params, cipherKey: cipherKeyOf(flags) };
+}
+
+/** Opens a database for the length of `use`. */
+export async function withDatabase<T>(
+  path: string,
+  flags: OpenFlags,
+  options: OpenOptions,
+  use: (db: DBM) => T | Promise<T>,
+): Promise<T> {
+  const db = DBM.open(path, { ...openOptionsOf(flags), ...options });
+  try {
+    return await use(db);
+  } finally {
+    db.close();
+  }
+}

@@ -1,0 +1,176 @@
+import type { Command } from 'commander';
+import { AsyncDBM, DBM, type OpenOptions, Store } from '../../index.js';
+import {
+  cipherKeyOf,
+  databaseCommand,
+  type OpenFlags,
+  openOptionsOf,
+  wholeNumber,
+  withDatabase,
+} from '../arguments.js';
+import { codeOf, counted, ExitCode, Failure } from '../failure.js';
+import { interruptible } from '../interrupt.js';
+import { print, statIfAny, tell } from '../output.js';
+import { progressBar, type Report } from '../progress.js';
+
+interface CreateFlags extends OpenFlags {
+  truncate?: boolean;
+  comparator?: OpenOptions['keyComparator'];
+  compress?: OpenOptions['recordCompMode'];
+  shards?: number;
+}
+
+interface RebuildFlags extends OpenFlags, Pick<CreateFlags, 'compress'> {
+  set?: string;
+  skipBroken?: boolean;
+}
+
+const COMPRESS_HELP = 'none, zlib, zstd, lz4, lzma, or the ciphers rc4 and aes';
+
+/** Runs a long call off the event loop, with a progress bar and Ctrl-C. */
+function longCall<T>(
+  db: DBM,
+  label: string,
+  call: (adb: AsyncDBM, control: { signal: AbortSignal; onProgress: Report }) => Promise<T>,
+): Promise<T> {
+  return interruptible(async (signal) => {
+    const adb = new AsyncDBM(db, 1);
+    try {
+      return await call(adb, { signal, onProgress: progressBar(label) });
+    } finally {
+      await adb.destruct();
+    }
+  });
+}
+
+/** Also true of a database that is there as shards. */
+async function isTaken(path: string): Promise<boolean> {
+  if (await statIfAny(path)) return true;
+  try {
+    DBM.open(path, { readOnly: true, noLock: true }).close();
+    return true;
+  } catch (error) {
+    return codeOf(error) !== 'NOT_FOUND_ERROR';
+  }
+}
+
+async function create(path: string, flags: CreateFlags): Promise<void> {
+  if (!flags.truncate && (await isTaken(path))) {
+    throw new Failure(`${path} exists; add --truncate to replace it with an empty database`);
+  }
+  const options = {
+    truncate: flags.truncate,
+    keyComparator: flags.comparator,
+    recordCompMode: flags.compress,
+    numShards: flags.shards,
+  };
+  await withDatabase(path, flags, options, (db) => db.synchronize(true));
+}
+
+async function inspect(path: string, flags: OpenFlags & { json?: boolean }): Promise<void> {
+  const properties = await withDatabase(path, flags, { readOnly: true }, (db) => db.inspect());
+  await print(
+    flags.json
+      ? [JSON.stringify(properties, null, 2)]
+      : Object.entries(properties).map(([name, value]) => `${name}=${value}`),
+  );
+}
+
+async function verify(path: string, flags: OpenFlags & { json?: boolean }): Promise<void> {
+  const report = await withDatabase(path, flags, { readOnly: true }, (db) =>
+    longCall(db, 'verifying', (adb, control) => adb.verify(control)),
+  );
+  // Set first, so that a closed pipe cannot turn damage into success.
+  if (!report.ok) process.exitCode = ExitCode.negative;
+  const verdict = report.ok ? 'ok' : 'damaged (`tansu restore` salvages what is intact)';
+  await print(
+    flags.json
+      ? [JSON.stringify(report, null, 2)]
+      : [...report.problems, `${verdict}: ${counted(report.records, 'record')}`],
+  );
+}
+
+function rebuild(path: string, flags: RebuildFlags): Promise<void> {
+  const options = {
+    params: flags.set,
+    recordCompMode: flags.compress,
+    skipBrokenRecords: flags.skipBroken,
+    cipherKey: cipherKeyOf(flags),
+  };
+  return withDatabase(path, flags, { noCreate: true }, async (db) => {
+    const [records, size] = [db.count(), db.getFileSize()];
+    await longCall(db, 'rebuilding', (adb, control) => adb.rebuild(options, control));
+    const dropped =
+      db.count() < records ? `; dropped ${counted(records - db.count(), 'record')}` : '';
+    tell(
+      `Rebuilt from ${counted(size, 'byte')} to ${counted(db.getFileSize(), 'byte')}${dropped}.`,
+    );
+  });
+}
+
+async function restore(
+  path: string,
+  newPath: string,
+  flags: OpenFlags & { endOffset?: number },
+): Promise<void> {
+  DBM.restoreDatabase(path, newPath, { ...openOptionsOf(flags), endOffset: flags.endOffset });
+  const records = await withDatabase(newPath, flags, { readOnly: true }, (db) => db.count());
+  tell(`Restored ${counted(records, 'record')} to ${newPath}.`);
+}
+
+async function backup(
+  path: string,
+  copy: string,
+  flags: OpenFlags & { force?: boolean },
+): Promise<void> {
+  if (!flags.force && (await isTaken(copy))) {
+    throw new Failure(`${copy} exists; add --force to replace it`);
+  }
+  await withDatabase(path, flags, { readOnly: true }, (db) =>
+    longCall(db, 'copying', (adb, control) => adb.copyFileData(copy, true, control)),
+  );
+}
+
+function prune(path: string, flags: OpenFlags): void {
+  const store = Store.open(path, { ...openOptionsOf(flags), noCreate: true });
+  try {
+    tell(`Removed ${counted(store.prune(), 'expired record')}.`);
+  } finally {
+    store.close();
+  }
+}
+
+export function addMaintenanceCommands(program: Command): void {
+  databaseCommand(program, 'create', 'make an empty database; the extension picks the type')
+    .option('--truncate', 'replace the database if it exists')
+    .option('--comparator <order>', "the order of a tree's keys, such as decimal")
+    .option('--compress <codec>', COMPRESS_HELP)
+    .option('--shards <count>', 'split it into this many files', wholeNumber)
+    .action(create);
+
+  databaseCommand(program, 'inspect', "print a database's settings and counts")
+    .option('--json', 'as a JSON object')
+    .action(inspect);
+
+  databaseCommand(program, 'verify', 'check every checksum, link and ordering')
+    .option('--json', 'print the report as a JSON object')
+    .action(verify);
+
+  databaseCommand(program, 'rebuild', 'reclaim dead space, or change the layout')
+    .option('--compress <codec>', COMPRESS_HELP)
+    .option('--set <pairs>', "new settings in Tkrzw's spelling, such as update_mode=appending")
+    .option('--skip-broken', 'drop records that fail their checksum')
+    .action(rebuild);
+
+  databaseCommand(program, 'restore', 'salvage a damaged database into a new one')
+    .argument('<new-db>', 'a path that does not exist yet')
+    .option('--end-offset <bytes>', 'stop there; 0 is the last synchronize', wholeNumber)
+    .action(restore);
+
+  databaseCommand(program, 'backup', 'copy one moment of a database, even one in use')
+    .argument('<copy>', 'where to put the copy')
+    .option('--force', 'replace the copy if it exists')
+    .action(backup);
+
+  databaseCommand(program, 'prune', "remove a Store's expired records").action(prune);
+}

@@ -1,0 +1,32 @@
+import { setImmediate } from 'node:timers/promises';
+import { hideProgress } from './progress.js';
+
+const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+
+/**
+ * Lets Ctrl-C abort `work`, so that it can close its files and say how far it got. A second one
+ * ends the process at once, which a database survives too.
+ */
+export async function interruptible<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  const controller = new AbortController();
+  const stopListening = () => {
+    for (const name of SIGNALS) process.off(name, abort);
+  };
+  const abort = () => {
+    stopListening();
+    controller.abort();
+  };
+  for (const name of SIGNALS) process.on(name, abort);
+  try {
+    return await work(controller.signal);
+  } finally {
+    stopListening();
+    hideProgress();
+  }
+}
+
+/** Gives a signal the chance to arrive, and throws if it has. */
+export async function breathe(signal: AbortSignal): Promise<void> {
+  await setImmediate();
+  signal.throwIfAborted();
+}

@@ -1,0 +1,103 @@
+import { type Data, type DBM, Status } from '../index.js';
+import { codeOf, counted, exitCodeOf, Failure, messageOf } from './failure.js';
+
+const BATCH_RECORDS = 1000;
+const BATCH_BYTES = 4 * 1024 * 1024;
+
+/** Stores a stream of records in batches, and knows how far it has got when something fails. */
+export class Loader {
+  #db: DBM | undefined;
+  #countBefore = 0;
+  #records: [Data, Data][] = [];
+  #places: number[] = [];
+  #bytes = 0;
+  #stored = 0;
+  #lastPlace = 0;
+
+  /**
+   * @param open - called for the first record, so that unreadable input creates no database
+   * @param unit - what the input's places are counted in
+   */
+  constructor(
+    private readonly open: () => DBM,
+    private readonly unit: 'line' | 'record',
+    private readonly options: { overwrite: boolean; reducer?: string | undefined },
+  ) {}
+
+  add(key: string | Buffer, value: string | Buffer, place: number): void {
+    this.#records.push([key, value]);
+    this.#places.push(place);
+    this.#bytes += key.length + value.length;
+    if (this.#records.length >= BATCH_RECORDS || this.#bytes >= BATCH_BYTES) this.flush();
+  }
+
+  flush(): void {
+    const records = this.#records.splice(0);
+    const places = this.#places.splice(0);
+    this.#bytes = 0;
+    if (records.length === 0) return;
+    const db = this.#database();
+    try {
+      this.#store(db, records, places[places.length - 1]);
+    } catch (error) {
+      if (codeOf(error) !== 'INVALID_ARGUMENT_ERROR') throw error;
+      // A batch is all or nothing. One by one, the records before the bad one are kept.
+      records.forEach((record, i) => {
+        try {
+          this.#store(db, [record], places[i]);
+        } catch (cause) {
+          throw new Failure(`${this.unit} ${places[i]}: ${messageOf(cause)}`);
+        }
+      });
+    }
+  }
+
+  /**
+   * Runs `feed`, which calls `add`, then closes the database.
+   * @returns a summary. What is thrown says how much was stored.
+   */
+  async run(feed: () => Promise<void>): Promise<string> {
+    try {
+      try {
+        await feed();
+      } finally {
+        this.flush();
+      }
+      return this.#finish();
+    } catch (error) {
+      const outcome =
+        this.#stored === 0
+          ? 'Nothing was stored.'
+          : `Stored ${counted(this.#stored, 'record')}, up to ${this.unit} ${this.#lastPlace}, and nothing after it.`;
+      throw new Failure(`${messageOf(error)}\n${outcome}`, exitCodeOf(error));
+    } finally {
+      this.#db?.close();
+    }
+  }
+
+  #database(): DBM {
+    if (!this.#db) {
+      this.#db = this.open();
+      this.#countBefore = this.#db.count();
+    }
+    return this.#db;
+  }
+
+  #store(db: DBM, records: [Data, Data][], lastPlace: number): void {
+    const status = db.setMulti(records, this.options.overwrite);
+    if (status !== Status.DUPLICATION_ERROR) status.orDie();
+    this.#stored += records.length;
+    this.#lastPlace = lastPlace;
+  }
+
+  #finish(): string {
+    const db = this.#database();
+    const { reducer, overwrite } = this.options;
+    db.synchronize(true, reducer === undefined ? {} : { reducer });
+    const repeated = this.#stored - (db.count() - this.#countBefore);
+    const summary = counted(this.#stored, 'record');
+    if (repeated <= 0) return summary;
+    const fate = overwrite ? 'took the place of another' : 'left out, as the key was taken';
+    return `${summary} (${repeated.toLocaleString('en-US')} ${fate})`;
+  }
+}

@@ -1,0 +1,50 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import { Utility } from '../index.js';
+import { addMaintenanceCommands } from './commands/maintenance.js';
+import { addRecordCommands } from './commands/records.js';
+import { addTransferCommands } from './commands/transfer.js';
+import { ExitCode, exitCodeOf, isClosedPipe, messageOf } from './failure.js';
+import { tell } from './output.js';
+
+const EPILOGUE = `
+Examples:
+  tansu set casket.tkh first hop
+  tansu import cities.tkt cities.csv --key name --value population
+  tansu list cities.tkt --prefix San --limit 10
+
+Exit codes:
+  0    done
+  1    no such key, the key exists, or verify found problems
+  2    the command line is wrong
+  3    the work failed
+  130  interrupted`;
+
+async function main(): Promise<void> {
+  // A failed write is reported to its own callback.
+  process.stdout.on('error', () => {});
+  process.stderr.on('error', () => {});
+
+  const program = new Command('tansu')
+    .description("Reads, writes and maintains Tansu's and Tkrzw's databases.")
+    .version(Utility.VERSION)
+    .showHelpAfterError('(add --help for the usage)')
+    .exitOverride()
+    .addHelpText('after', EPILOGUE);
+  addRecordCommands(program.commandsGroup('Records:'));
+  addTransferCommands(program.commandsGroup('Moving data:'));
+  addMaintenanceCommands(program.commandsGroup('Files:'));
+
+  try {
+    await program.parseAsync();
+  } catch (error) {
+    if (error instanceof CommanderError) {
+      process.exitCode = error.exitCode === 0 ? 0 : ExitCode.usage;
+    } else if (!isClosedPipe(error)) {
+      tell(`tansu: ${messageOf(error)}`);
+      process.exitCode = exitCodeOf(error);
+    }
+  }
+}
+
+void main();

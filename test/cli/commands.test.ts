@@ -1,0 +1,174 @@
+import { spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { text } from 'node:stream/consumers';
+import { setTimeout } from 'node:timers/promises';
+import { DBM, Store } from 'tansu-dbm';
+import { expect, test, vi } from 'vitest';
+import { MAIN, numbered, workspace } from './run.js';
+
+test('set, get and remove report outcomes by exit code, and keep every byte', () => {
+  const { tansu } = workspace();
+  const binary = Buffer.from([0, 255, 10, 13]);
+  expect(tansu('set db.tkh a 1')).toMatchObject({ code: 0, out: '', err: '' });
+  expect(tansu('set db.tkh a 2 --no-overwrite').code).toBe(1);
+  expect(tansu('get db.tkh a').out).toBe('1');
+  tansu('set db.tkh --escape k\\x00', binary);
+  expect(tansu('get db.tkh --escape k\\0').out).toBe('\\0\ufffd\\n\\r\n');
+  tansu('set db.tkh -- -b', binary);
+  expect(tansu('get db.tkh -- -b').bytes).toEqual(binary);
+  expect(tansu('remove db.tkh a x')).toMatchObject({ code: 1, err: "tansu: no such key: 'x'\n" });
+  expect(tansu('get db.tkh a')).toMatchObject({ code: 1, out: '' });
+});
+
+test('list and search take ranges, modes and limits', () => {
+  const { tansu, fill } = workspace();
+  fill('db.tkt', Object.entries({ ant: '1', bee: '2', beetle: '3', cow: '4' }));
+  expect(tansu('list db.tkt --gt ant --lte cow --reverse --limit 2').out).toBe(
+    'cow\t4\nbeetle\t3\n',
+  );
+  expect(tansu('list db.tkt --prefix bee --keys').out).toBe('bee\nbeetle\n');
+  expect(tansu('search db.tkt e$ --mode regex').out).toBe('bee\nbeetle\n');
+  expect(tansu('search db.tkt cot --mode edit --limit 1').out).toBe('cow\n');
+});
+
+test('a wrong command line is exit code 2, with the cause', () => {
+  const { tansu, fill } = workspace();
+  fill('db.tkh', []);
+  for (const [line, cause] of [
+    ['lst db.tkh', 'Did you mean list'],
+    ['list db.tkh --limit ten', 'whole number'],
+    ['list db.tkh --params num_bucket=1', "'num_buckets'"],
+    ['export db.tkh out.xls', '--format'],
+    ['export db.tkh out.tsv --spreadsheet', 'does not apply'],
+    ['export db.tkh db.tkh --format flat', 'the database itself'],
+    ['set  a 1', 'path of a file'],
+  ]) {
+    expect(tansu(line), line).toMatchObject({ code: 2, err: expect.stringContaining(cause) });
+  }
+  expect(tansu('--help')).toMatchObject({ code: 0, out: expect.stringContaining('Exit codes') });
+});
+
+test('only the commands that add records create a database', () => {
+  const { tansu, dir } = workspace();
+  for (const line of [
+    'get db k',
+    'list db',
+    'search db k',
+    'inspect db',
+    'verify db',
+    'export db out.csv',
+    'backup db copy',
+    'restore db new',
+    'remove db k',
+    'rebuild db',
+    'prune db',
+    'merge db missing',
+    'import db missing.csv',
+  ]) {
+    expect(tansu(line).code, line).toBe(3);
+  }
+  expect(readdirSync(dir)).toEqual([]);
+});
+
+test('reading commands work beside a live writer', () => {
+  const { tansu, path, recordsIn } = workspace();
+  const db = DBM.open(path('db.tkh'));
+  db.set('a', '1');
+  expect(tansu('export db.tkh').out).toBe('a\t1\n');
+  expect(tansu('verify db.tkh').out).toBe('ok: 1 record\n');
+  expect(tansu('backup db.tkh copy.tkh').code).toBe(0);
+  expect(tansu('set db.tkh b 2 --params no_wait=1').err).toContain('locked');
+  db.close();
+  expect(recordsIn('copy.tkh')).toHaveLength(1);
+});
+
+test('create and backup replace a database only when told to, sharded or not', () => {
+  const { tansu } = workspace();
+  tansu('create db.tkt --shards 2 --compress zlib');
+  tansu('set db.tkt a 1');
+  expect(tansu('create db.tkt').err).toContain('--truncate');
+  expect(tansu('backup db.tkt copy').code).toBe(0);
+  expect(tansu('backup db.tkt copy').err).toContain('--force');
+  expect(JSON.parse(tansu('inspect copy --json').out)).toMatchObject({ num_records: '1' });
+  tansu('create db.tkt --truncate');
+  expect(tansu('inspect db.tkt').out).toContain('\nnum_records=0\n');
+});
+
+test('verify finds damage and restore salvages the rest', () => {
+  const { tansu, fill, path, recordsIn } = workspace();
+  fill('db.tkh', numbered(50));
+  const bytes = readFileSync(path('db.tkh'));
+  bytes[bytes.indexOf('value 25')] ^= 1;
+  writeFileSync(path('db.tkh'), bytes);
+  expect(tansu('verify db.tkh')).toMatchObject({
+    code: 1,
+    out: expect.stringContaining('damaged'),
+  });
+  expect(tansu('restore db.tkh new.tkh').err).toBe('Restored 49 records to new.tkh.\n');
+  expect(recordsIn('new.tkh')).toHaveLength(49);
+});
+
+test('rebuild changes the layout, here to a cipher whose key comes from a file', () => {
+  const { tansu, fill, path } = workspace();
+  fill('db.tkh', [['a', 'a secret']]);
+  writeFileSync(path('key'), 'sesame\n');
+  expect(tansu('rebuild db.tkh --compress aes --cipher-key-file key').code).toBe(0);
+  expect(readFileSync(path('db.tkh')).includes('a secret')).toBe(false);
+  expect(tansu('get db.tkh a --params cipher_key=sesame').out).toBe('a secret');
+});
+
+test('merge joins databases of different types', () => {
+  const { tansu, fill } = workspace();
+  fill('one.tkh', Object.entries({ a: '1', b: '2' }));
+  fill('two.tkmt', Object.entries({ b: '3' }));
+  expect(tansu('merge all.tkt one.tkh two.tkmt').err).toContain('3 records (1 took the place');
+  expect(tansu('list all.tkt').out).toBe('a\t1\nb\t3\n');
+  tansu('merge sum.tks one.tkh two.tkmt --reducer total');
+  expect(tansu('list sum.tks').out).toBe('a\t1\nb\t5\n');
+});
+
+test("prune removes the expired records of a Store's tables, whatever their codecs", async () => {
+  const { tansu, path } = workspace();
+  const store = Store.open(path('db.tkt'), { codec: 'json' });
+  store.set('kept', 1);
+  store.set('gone', 1, { ttl: 200 });
+  store.table('other', { codec: 'string' }).set('gone', 'x', { ttl: 200 });
+  store.close();
+  await setTimeout(250);
+  expect(tansu('prune db.tkt')).toMatchObject({ code: 0, err: 'Removed 2 expired records.\n' });
+});
+
+test('a closed pipe ends the command quietly', async () => {
+  const { start, fill } = workspace();
+  fill('db.tkh', numbered(50_000));
+  const child = start('list db.tkh');
+  child.stdout.once('data', () => child.stdout.destroy());
+  const [errors, [code]] = await Promise.all([text(child.stderr), once(child, 'exit')]);
+  expect({ errors, code }).toEqual({ errors: '', code: 0 });
+});
+
+test('Ctrl-C during an import leaves a whole database and says what it holds', async () => {
+  const { start, tansu } = workspace();
+  const child = start('import db.tkh');
+  child.stdin.write('first\tone\nsecond\ttwo\nthi');
+  await vi.waitFor(() => expect(tansu('get db.tkh second').out).toBe('two'), 60_000);
+  child.kill('SIGINT');
+  const [errors, [code]] = await Promise.all([text(child.stderr), once(child, 'exit')]);
+  expect(code).toBe(130);
+  expect(errors).toContain('Stored 2 records, up to line 2');
+  expect(tansu('verify db.tkh').out).toBe('ok: 2 records\n');
+});
+
+test('on a terminal, data cannot send control sequences', () => {
+  const { fill, dir } = workspace();
+  fill('db.tkh', [['k\x1b[2J', 'é\u009b\x07']]);
+  const onTerminal = (line: string) => {
+    const command = `"$NODE" "$MAIN" ${line}`;
+    const env = { ...process.env, NODE: process.execPath, MAIN };
+    return `${spawnSync('script', ['-qec', command, '/dev/null'], { cwd: dir, env }).stdout}`;
+  };
+  expect(onTerminal('list db.tkh')).toBe('k\\x1b[2J\té\\xc2\\x9b\\a\r\n');
+  expect(onTerminal('export db.tkh --format jsonl')).toContain('"é\\xc2\\x9b\\u0007"');
+  expect(onTerminal('export db.tkh --format flat')).toContain('binary');
+});

@@ -1,0 +1,67 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { workspace } from './run.js';
+
+type Pair = [Buffer, Buffer];
+
+const pairsOf = (pieces: Buffer[], seed: number): Pair[] => {
+  const data = fc.array(fc.constantFrom(...pieces), { maxLength: 4 }).map((a) => Buffer.concat(a));
+  return fc.sample(fc.tuple(data, data), { seed, numRuns: 1500 });
+};
+const textPieces = (...texts: string[]) => texts.map((text) => Buffer.from(text));
+
+const PUNCTUATION = textPieces('a', '7', 'é', '😀', ',', ';', '|', "'", '=', '\\', '\\n', 'sep=');
+const LINES = [...PUNCTUATION, ...textPieces('"', ' ', '\t', '\n', '\r\n', '\r')];
+const ANYTHING = [
+  ...LINES,
+  ...textPieces('\0', '\x1b', '\ufeff', '\u00a0', 'key', 'value', '# escaped'),
+  ...[[0xff], [0xfe], [0xc3]].map((bytes) => Buffer.from(bytes)),
+];
+const DATA: Record<string, Pair[]> = {
+  'plain text': pairsOf(PUNCTUATION, 1).filter(([key]) => key.length > 0),
+  'text with quotes and line ends': pairsOf(LINES, 2).filter(([key]) => `${key}`.trim() !== ''),
+  'any bytes': [...pairsOf(ANYTHING, 3), [Buffer.from('big'), Buffer.alloc(300_000, 0xfe)]],
+};
+
+test.each([
+  ['tsv', ''],
+  ['tsv', '--escape'],
+  ['csv', ''],
+  ['csv', '--spreadsheet'],
+  ['jsonl', ''],
+  ['flat', ''],
+])('export then import gives the same bytes: %s %s', (format, flag) => {
+  for (const [name, pairs] of Object.entries(DATA)) {
+    const { tansu, fill, recordsIn } = workspace();
+    fill('old.tkt', pairs);
+    const { bytes } = tansu(`export old.tkt --format ${format} ${flag}`.trim());
+    const importFlag = flag === '--escape' ? ` ${flag}` : '';
+    const run = tansu(`import new.tkt --format ${format}${importFlag}`, bytes);
+    expect(run.err, name).toMatch(/^Imported [\d,]+ records\.\n$/);
+    const hex = (file: string) => recordsIn(file).map((pair) => pair.map((b) => b.toString('hex')));
+    expect(hex('new.tkt'), name).toEqual(hex('old.tkt'));
+  }
+});
+
+test('a lone record that looks like a header or an empty row comes back', () => {
+  for (const record of [
+    ['key', 'value'],
+    ['', ''],
+  ] as const) {
+    for (const file of ['out.tsv', 'out.csv']) {
+      const { tansu, fill, recordsIn } = workspace();
+      fill('old.tkt', [record]);
+      tansu(`export old.tkt ${file}`);
+      tansu(`import new.tkt ${file}`);
+      expect(recordsIn('new.tkt')).toEqual(recordsIn('old.tkt'));
+    }
+  }
+});
+
+test('in the spreadsheet form no cell starts like a formula', () => {
+  const { tansu, fill } = workspace();
+  fill('db.tkt', Object.entries({ '=1+1': '@A1', a: ' -2', b: 'x;=1' }));
+  expect(tansu('export db.tkt --format csv --spreadsheet').out).toBe(
+    `\ufeffkey (guarded),value (guarded)\n'=1+1,'@A1\na,' -2\nb,"x;=1"\n`,
+  );
+});
