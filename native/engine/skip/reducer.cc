@@ -81,7 +81,8 @@ void Reducer::fold(Bytes value) {
       result_ = value;
       break;
     case kConcat: {
-      const Bytes delimiter = values_seen_ > 0 ? reduction_.delimiter : Bytes();
+      // As in Tkrzw, empty values at the start leave no delimiter.
+      const Bytes delimiter = result_.empty() ? Bytes() : reduction_.delimiter;
       require_room(delimiter.size() + value.size());
       result_.append(delimiter).append(value);
       break;

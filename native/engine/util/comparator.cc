@@ -6,6 +6,7 @@
 #include <limits>
 
 #include "util/coding.h"
+#include "util/text.h"
 
 namespace tansu {
 namespace {
@@ -18,7 +19,7 @@ int three_way(Number a, Number b) {
   return (a > b) - (a < b);
 }
 
-uint8_t lower_case(char c) { return static_cast<uint8_t>(c >= 'A' && c <= 'Z' ? c + 32 : c); }
+uint8_t lower_case(char c) { return static_cast<uint8_t>(lower_ascii(c)); }
 
 bool starts_with_digit(Bytes text) { return !text.empty() && text[0] >= '0' && text[0] <= '9'; }
 
@@ -33,8 +34,12 @@ int compare_ignoring_case(Bytes a, Bytes b) {
   return three_way(a.size(), b.size());
 }
 
-bool take_word(Bytes& text, Bytes word) {
-  if (compare_ignoring_case(text.substr(0, word.size()), word) != 0) return false;
+// `word` is in lower case, and matches in either.
+inline bool take_word(Bytes& text, Bytes word) {
+  if (text.size() < word.size()) return false;
+  for (size_t i = 0; i < word.size(); ++i) {
+    if (lower_ascii(text[i]) != word[i]) return false;
+  }
   text.remove_prefix(word.size());
   return true;
 }
