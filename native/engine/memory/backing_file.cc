@@ -34,6 +34,11 @@ std::optional<int64_t> BackingFile::load(const std::function<void(Bytes, Bytes)>
   return stamp == reader.metadata().end() ? std::nullopt : parse_seconds(stamp->second);
 }
 
+void BackingFile::sync() {
+  file_->sync();
+  fs_.sync_directory(parent_directory(path_));
+}
+
 void BackingFile::replace(const Content& content) {
   // Keeps the old file, and so its lock, until the new one is in place.
   const std::shared_ptr<const File> old = file();

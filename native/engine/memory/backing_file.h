@@ -8,7 +8,7 @@
 
 namespace tansu {
 
-// Safe to call from several threads, but only one may be in replace().
+// Safe to call from several threads, but only one may be in sync() or replace().
 class BackingFile {
  public:
   using Content = std::function<void(File& file)>;
@@ -17,6 +17,8 @@ class BackingFile {
 
   // Hands over each record, and returns the time that the file records, if any.
   std::optional<int64_t> load(const std::function<void(Bytes key, Bytes value)>& accept) const;
+  // Makes the file that was found durable, which its last writer may not have done.
+  void sync();
   // Atomic and durable.
   void replace(const Content& content);
 

@@ -167,6 +167,7 @@ class MemoryStore final : public Store {
     const std::optional<int64_t> saved_at = backing_->load([&](Bytes key, Bytes value) {
       if (!first_wins || table_.find(key) == nullptr) set(key, value);
     });
+    if (writable) backing_->sync();
     timestamp_ = saved_at.value_or(timestamp_);
     saved_version_ = version_;
   }

@@ -41,7 +41,12 @@ void CurrentSkipFile::open_writer() {
   if (options_.lock.enabled) remove_leftovers();
   if (start_empty) {
     replace_with({.model = {.layout = layout_with({}, options_)}});
-  } else if (!file_->is_healthy()) {
+    return;
+  }
+  // The last writer may not have made this file durable, and a flush with nothing queued will not.
+  locked_->sync();
+  sync_directory();
+  if (!file_->is_healthy()) {
     recover();
   } else if (file_->header().replaced) {
     // The last writer died between announcing a new file and renaming it.

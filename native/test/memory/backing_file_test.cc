@@ -119,6 +119,23 @@ TEST_CASE_FIXTURE(MemoryFixture, "a file that has taken over the path is not rep
   CHECK(open(StoreType::kTiny, path)->count() == 1);
 }
 
+TEST_CASE_FIXTURE(MemoryFixture, "a flush also covers what a killed writer had only renamed") {
+  SimulatedDisk disk;
+  fs = &disk;
+  const auto store = open(StoreType::kTiny, "/db");
+  store->set("k", "v");
+  disk.ignore_syncs([](const DiskCall& call) { return call.name == "sync_directory"; });
+  store->flush();
+  const auto killed = disk.after_kill();
+  fs = killed.get();
+  open(StoreType::kTiny, "/db")->flush();
+  for (uint64_t seed = 0; seed < 10; ++seed) {
+    const auto rebooted = killed->after_power_cut(seed);
+    fs = rebooted.get();
+    CHECK(open(StoreType::kTiny, "/db")->count() == 1);
+  }
+}
+
 TEST_SUITE("threads") {
   TEST_CASE_FIXTURE(MemoryFixture, "a cache is read, written and saved at once") {
     options.cap_rec_num = 50;

@@ -134,4 +134,21 @@ TEST_CASE_FIXTURE(SkipFixture,
   }
 }
 
+TEST_CASE_FIXTURE(SkipFixture, "a flush also covers what a killed writer had only renamed") {
+  SimulatedDisk disk;
+  fs = &disk;
+  const auto store = open("/db");
+  store->set("k", "v");
+  disk.ignore_syncs([](const DiskCall& call) { return call.name == "sync_directory"; });
+  store->flush();
+  const auto killed = disk.after_kill();
+  fs = killed.get();
+  open("/db")->flush();
+  for (uint64_t seed = 0; seed < 10; ++seed) {
+    const auto rebooted = killed->after_power_cut(seed);
+    fs = rebooted.get();
+    CHECK(open("/db")->count() == 1);
+  }
+}
+
 }  // namespace tansu::test
