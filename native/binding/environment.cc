@@ -12,13 +12,22 @@ void wind_down(const Environment::Resources& resources) {
   for (Pool* pool : resources.pools) pool->stop();
 }
 
+// Once a worker has been told to stop, Node-API refuses every call that might run JavaScript.
+bool is_terminating(napi_env env) {
+  napi_value any = nullptr;
+  bool equal = false;
+  napi_get_undefined(env, &any);
+  return napi_strict_equals(env, any, any, &equal) != napi_ok;
+}
+
 }  // namespace
 
 Environment::Environment(Napi::Env env)
     : command_buffer_(Napi::Persistent(Napi::ArrayBuffer::New(env, kBufferSize))),
       result_buffer_(Napi::Persistent(Napi::ArrayBuffer::New(env, kBufferSize))),
       commands_(static_cast<char*>(command_buffer_.Value().Data())),
-      results_(static_cast<char*>(result_buffer_.Value().Data())) {}
+      results_(static_cast<char*>(result_buffer_.Value().Data())),
+      terminated_([env] { return is_terminating(env); }) {}
 
 Environment& Environment::create(Napi::Env env) {
   auto* environment = new Environment(env);

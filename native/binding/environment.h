@@ -5,6 +5,7 @@
 #include <set>
 
 #include "async/pool.h"
+#include "util/interruption.h"
 
 namespace tansu::binding {
 
@@ -53,6 +54,7 @@ class Environment {
   Napi::Reference<Napi::ArrayBuffer> result_buffer_;
   char* commands_;
   char* results_;
+  Interruption terminated_;
   Output output_;
   std::string scratch_;
   std::shared_ptr<Resources> resources_ = std::make_shared<Resources>();

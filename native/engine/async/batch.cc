@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <array>
 
+#include "util/interruption.h"
+
 namespace tansu {
 namespace {
 
@@ -31,6 +33,7 @@ Batch::Batch(uint32_t id, std::shared_ptr<Endpoint> target, std::shared_ptr<Endp
 void Batch::run(FileSystem& fs, std::function<void()> let_others_start) noexcept {
   let_others_start_ = std::move(let_others_start);
   try {
+    const Interruption canceled([this] { return job_.is_canceled(); });
     Call call{fs, *target_, peer_.get(), job_, {.is_pool = true}};
     run_commands(call);
     if (call.caller.owes_flush != nullptr) {

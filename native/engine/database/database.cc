@@ -11,7 +11,8 @@ Database::Database(FileSystem& fs, std::string path, const Options& options)
       follows_(options.read_only),
       store_(open(options)),
       type_(store_->type()),
-      comparator_(store_->comparator()) {}
+      comparator_(store_->comparator()),
+      sharded_(options.num_shards || (!path_.empty() && !fs.stat(path_))) {}
 
 std::unique_ptr<Store> Database::open(const Options& options) {
   const auto remember_evicted = [this](Bytes key, Bytes value) {
@@ -29,6 +30,17 @@ void Database::catch_up(std::shared_lock<RwLock>& hold) {
   hold.lock();
 }
 
+std::shared_ptr<const Reader> Database::freeze() const {
+  std::shared_ptr<const Reader> frozen = store_->freeze();
+  if (!frozen || follows_) return frozen;
+  const Reader* reader = frozen.get();
+  ++frozen_by_writer_;
+  return {reader, [this, frozen = std::move(frozen)](const Reader* /*reader*/) mutable {
+            frozen.reset();
+            --frozen_by_writer_;
+          }};
+}
+
 void Database::remember(Bytes key) {
   if (!history_.wants(key)) return;
   std::string scratch;
@@ -44,6 +56,7 @@ void Database::apply(std::span<const Change> changes) {
 
 void Database::clear() {
   if (has_failed_flush()) fail_after_failed_flush();
+  check_mappings(path_);
   if (history_.is_recording()) {
     for (auto records = store_->cursor({}); records->valid(); records->next()) {
       if (history_.wants(records->key())) history_.record(records->key(), records->value());
@@ -70,6 +83,8 @@ void Database::watch_flush(Call call) {
     if (error.syscall().find("sync") != std::string::npos) flush_failed_ = true;
     throw;
   }
+  // The kernel reports a lost page once, perhaps to a flush beside this one.
+  if (has_failed_flush()) fail_after_failed_flush();
 }
 
 void Database::flush() {
@@ -86,20 +101,26 @@ void Database::synchronize(const SyncOptions& options) {
 
 void Database::rebuild(const Options& options, Job& job) {
   if (has_failed_flush()) fail_after_failed_flush();
-  store_->rebuild(options, job);
+  guard_mappings([&] {
+    store_->rebuild(options, job);
+    return true;
+  });
   if (type_ != StoreType::kTree && type_ != StoreType::kBaby) ++iterator_epoch_;
 }
 
 void Database::backup(const std::string& path, bool hard, Job& job) {
   const std::shared_lock in_use(store_in_use_);
   lock_for_reading();
-  store_->backup(path, hard, job);
+  guard_mappings([&] {
+    store_->backup(path, hard, job);
+    return true;
+  });
 }
 
 VerifyReport Database::verify(Job& job) {
   const std::shared_lock in_use(store_in_use_);
   lock_for_reading();
-  return store_->verify(job);
+  return guard_mappings([&] { return store_->verify(job); });
 }
 
 void Database::become_writable(const Options& options) {
@@ -114,22 +135,36 @@ void Database::become_writable(const Options& options) {
     const std::unique_lock exclusive(lock_);
     store_.swap(store);
     follows_ = false;
+    flush_failed_ = false;
     options_ = std::move(writer);
   }
   store->close();
 }
 
+// Null if the path no longer leads to this database.
+std::unique_ptr<Store> Database::open_reader(const Options& options) {
+  try {
+    std::unique_ptr<Store> store = open(options);
+    const std::shared_lock hold(lock_);
+    if (store->file_id() == store_->file_id() || store->is_stale()) return store;
+  } catch (const Error&) {
+    return nullptr;
+  }
+  return nullptr;
+}
+
 void Database::become_read_only() {
   // The reader's store must show every write from its first moment.
-  synchronize({});
+  if (!has_failed_flush()) synchronize({});
   Options reader = options_;
   reader.read_only = true;
   reader.truncate = false;
-  std::unique_ptr<Store> store = open(reader);
+  std::unique_ptr<Store> store = open_reader(reader);
+  if (!store) return;
   const std::unique_lock unused(store_in_use_);
   {
     const std::unique_lock exclusive(lock_);
-    if (!history_.is_recording()) {
+    if (!history_.is_recording() && frozen_by_writer_ == 0) {
       store_.swap(store);
       follows_ = true;
       options_ = std::move(reader);

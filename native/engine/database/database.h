@@ -4,6 +4,7 @@
 
 #include "database/group_commit.h"
 #include "database/reservation.h"
+#include "io/mapping_guard.h"
 #include "isolation/editor.h"
 #include "isolation/history.h"
 
@@ -21,6 +22,21 @@ class Database final : public Editor {
   const std::optional<Comparator>& comparator() const { return comparator_; }
   // A skip database shows its writes only after synchronize.
   bool reads_own_writes() const { return type_ != StoreType::kSkip; }
+  bool is_sharded() const { return sharded_; }
+
+  // Gives the result of `body`, unless a mapped page has faulted. Such a page reads as zeros, which
+  // are neither a result nor damage to report.
+  template <typename Body>
+  auto guard_mappings(Body body) const {
+    try {
+      auto result = body();
+      check_mappings(path_);
+      return result;
+    } catch (const Error&) {
+      check_mappings(path_);
+      throw;
+    }
+  }
 
   // Catches up first, if another process writes the file.
   std::shared_lock<RwLock> lock_for_reading() {
@@ -46,6 +62,8 @@ class Database final : public Editor {
   const Store& store() const { return *store_; }
   const History& history() const { return history_; }
   bool has_failed_flush() const { return flush_failed_.load(std::memory_order_relaxed); }
+  // As Store::freeze.
+  std::shared_ptr<const Reader> freeze() const;
   // Changes whenever Tkrzw would put iterators on no record.
   uint32_t iterator_epoch() const { return iterator_epoch_.load(std::memory_order_relaxed); }
 
@@ -79,12 +97,14 @@ class Database final : public Editor {
 
   const Options& options() const { return options_; }
   void become_writable(const Options& options);
-  // Gives up the writer's lock, unless a snapshot depends on seeing every write.
+  // Gives up the writer's lock, unless a snapshot depends on the writer's store or the file cannot
+  // be opened again.
   void become_read_only();
   void close() { store_->close(); }
 
  private:
   std::unique_ptr<Store> open(const Options& options);
+  std::unique_ptr<Store> open_reader(const Options& options);
   void catch_up(std::shared_lock<RwLock>& hold);
   void remember(Bytes key);
   [[noreturn]] void fail_after_failed_flush() const;
@@ -109,10 +129,13 @@ class Database final : public Editor {
   std::shared_mutex store_in_use_;
   std::atomic<bool> flush_failed_{false};
   std::atomic<uint32_t> iterator_epoch_{0};
+  // Moments frozen by the writer's store, each of which keeps its file locked.
+  mutable std::atomic<size_t> frozen_by_writer_{0};
   bool follows_;
   std::unique_ptr<Store> store_;
   StoreType type_;
   std::optional<Comparator> comparator_;
+  bool sharded_;
 };
 
 }  // namespace tansu

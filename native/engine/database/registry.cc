@@ -33,8 +33,14 @@ Registry& registry() {
   return *instance;
 }
 
-std::optional<FileId> id_at(FileSystem& fs, const std::string& path) {
-  const std::optional<FileInfo> info = fs.stat(path);
+// The file by which `database` would be known if it lay at `path`.
+std::optional<FileId> id_at(const Database& database, std::string path) {
+  if (database.is_sharded()) {
+    const auto shards = find_shard_paths(database.fs(), path, database.options());
+    if (shards.empty()) return std::nullopt;
+    path = shards.front();
+  }
+  const std::optional<FileInfo> info = database.fs().stat(path);
   return info ? std::optional(info->id) : std::nullopt;
 }
 
@@ -43,12 +49,13 @@ bool leads_to(const RegistryEntry& entry, const std::string& path) {
   const bool same_name = entry.path == path;
   if (!entry.database) return same_name;
   Database& database = *entry.database;
+  if (database.is_sharded() && !same_name) return false;
   // A rebuild renames its file into place a moment before the store reports it.
   for (int attempt = 0; attempt < (same_name ? 20 : 1); ++attempt) {
     if (attempt > 0) std::this_thread::sleep_for(std::chrono::milliseconds(1));
     const auto hold = database.lock_as_it_is();
-    const std::optional<FileId> id = id_at(entry.fs, path);
-    if (!id) return same_name && !find_shard_paths(entry.fs, path, database.options()).empty();
+    const std::optional<FileId> id = id_at(database, path);
+    if (!id) return false;
     if (id == database.store().file_id()) return true;
     if (same_name && database.store().is_stale()) return true;
   }
@@ -56,9 +63,11 @@ bool leads_to(const RegistryEntry& entry, const std::string& path) {
 }
 
 std::shared_ptr<RegistryEntry> find_entry(FileSystem& fs, const std::string& path) {
-  std::erase_if(registry().entries, [](const auto& entry) { return entry.expired(); });
-  for (const auto& candidate : registry().entries) {
-    std::shared_ptr<RegistryEntry> entry = candidate.lock();
+  auto& entries = registry().entries;
+  std::erase_if(entries, [](const auto& entry) { return entry.expired(); });
+  // Newest first: an older entry of the same name is a database that was deleted while open.
+  for (auto candidate = entries.rbegin(); candidate != entries.rend(); ++candidate) {
+    std::shared_ptr<RegistryEntry> entry = candidate->lock();
     if (entry && &entry->fs == &fs && leads_to(*entry, path)) return entry;
   }
   return nullptr;
@@ -121,8 +130,11 @@ void Lease::join(const Options& options) {
   require_compatible(database, options);
   if (writable_ && database.options().read_only) database.become_writable(options);
   if (options.truncate) {
-    const auto hold = database.reservation().lock_unreserved(options.lock.timeout);
+    auto hold = database.reservation().lock_unreserved(options.lock.timeout);
     database.clear();
+    hold.unlock();
+    database.pace();
+    if (options.durability == Durability::kDisk) database.flush();
   }
 }
 
@@ -142,7 +154,7 @@ void Lease::release() {
   if (writable_) --entry->writers;
   if (--entry->users == 0) {
     exchange_database(*entry, nullptr)->close();
-  } else if (writable_ && entry->writers == 0) {
+  } else if (entry->writers == 0 && !entry->database->options().read_only) {
     entry->database->become_read_only();
   }
 }

@@ -1,6 +1,6 @@
 #include "database/reservation.h"
 
-#include "util/error.h"
+#include "util/interruption.h"
 
 namespace tansu {
 namespace {
@@ -9,6 +9,7 @@ thread_local int reservations_of_this_thread = 0;
 
 // Two threads that each hold one database and want the other's would otherwise wait for long.
 constexpr std::chrono::milliseconds kPatienceWhileHolding{2000};
+constexpr std::chrono::milliseconds kInterruptionInterval{20};
 
 }  // namespace
 
@@ -40,16 +41,11 @@ std::unique_lock<RwLock> Reservation::wait_in_line(Patience patience, bool take)
     line_.erase(place);
     if (!line_.empty()) changed_.notify_all();
   };
-  const auto is_our_turn = [&] { return place == line_.begin() && holder_ == std::thread::id(); };
-  if (!patience) {
-    changed_.wait(guard, is_our_turn);
-  } else if (!is_our_turn() && !changed_.wait_for(guard, *patience, is_our_turn)) {
+  try {
+    await_turn(guard, place, patience);
+  } catch (...) {
     leave();
-    fail(Code::kInfeasible,
-         "a transaction on another thread has held the database for " +
-             std::to_string(patience->count()) +
-             " ms; shorten it, and nest transactions on several databases in one order",
-         path_);
+    throw;
   }
   // Nobody takes mutex_ with the store's lock held, so this order is safe.
   std::unique_lock hold(lock_);
@@ -59,6 +55,24 @@ std::unique_lock<RwLock> Reservation::wait_in_line(Patience patience, bool take)
   }
   leave();
   return hold;
+}
+
+void Reservation::await_turn(std::unique_lock<std::mutex>& guard, Line::iterator place,
+                             const Patience& patience) {
+  const auto is_our_turn = [&] { return place == line_.begin() && holder_ == std::thread::id(); };
+  if (is_our_turn()) return;
+  const auto start = std::chrono::steady_clock::now();
+  while (!changed_.wait_for(guard, kInterruptionInterval, is_our_turn)) {
+    Interruption::check();
+    const auto waited = std::chrono::steady_clock::now() - start;
+    if (patience && std::chrono::floor<std::chrono::milliseconds>(waited) >= *patience) {
+      fail(Code::kInfeasible,
+           "a transaction on another thread has held the database for " +
+               std::to_string(patience->count()) +
+               " ms; shorten it, and nest transactions on several databases in one order",
+           path_);
+    }
+  }
 }
 
 }  // namespace tansu

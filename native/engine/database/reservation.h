@@ -16,7 +16,7 @@ namespace tansu {
 // never held that long, so readers and background work go on. Waiters are served in order.
 class Reservation {
  public:
-  // How long to wait for another thread's transaction. None: for as long as it takes.
+  // How long to wait for another thread's transaction. None: until an Interruption.
   using Patience = std::optional<std::chrono::milliseconds>;
 
   Reservation(RwLock& lock, const std::string& path) : lock_(lock), path_(path) {}
@@ -34,7 +34,11 @@ class Reservation {
   void give_back();
 
  private:
+  using Line = std::list<std::thread::id>;
+
   std::unique_lock<RwLock> wait_in_line(Patience patience, bool take);
+  void await_turn(std::unique_lock<std::mutex>& guard, Line::iterator place,
+                  const Patience& patience);
 
   RwLock& lock_;
   const std::string& path_;
@@ -43,7 +47,7 @@ class Reservation {
 
   std::mutex mutex_;
   std::condition_variable changed_;
-  std::list<std::thread::id> line_;
+  Line line_;
   std::thread::id holder_;
 };
 

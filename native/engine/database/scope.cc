@@ -57,7 +57,9 @@ void Scope::derive(const Scope& parent, Kind kind, const Caller& caller) {
 }
 
 void Scope::close() {
+  ++closers_;
   const std::lock_guard closing(closing_);
+  --closers_;
   const std::shared_ptr<Family> family = std::exchange(family_, nullptr);
   if (!family) return;
   const std::unique_ptr<Lease> lease = std::move(lease_);
@@ -85,7 +87,7 @@ bool Scope::commit(Caller& caller) {
   const bool writes = !ending.editor().changes().empty();
   bool committed = false;
   try {
-    committed = guard_mappings(opened, [&] { return ending.commit(patience(caller)); });
+    committed = opened.guard_mappings([&] { return ending.commit(patience(caller)); });
   } catch (...) {
     close();
     throw;

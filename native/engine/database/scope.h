@@ -4,7 +4,7 @@
 
 #include "database/registry.h"
 #include "database/transaction.h"
-#include "io/mapping_guard.h"
+#include "util/interruption.h"
 
 namespace tansu {
 
@@ -46,7 +46,14 @@ class Scope {
   }
   // Closes the transaction, whatever the outcome. False on a conflict.
   bool commit(Caller& caller);
-  [[nodiscard]] std::unique_lock<std::mutex> keep_open() { return std::unique_lock(closing_); }
+  // Calls `body` while close() waits. A wait inside it gives way to close(), whose thread may hold
+  // what it waits for.
+  template <typename Body>
+  void keep_open(Body body) {
+    const std::lock_guard open(closing_);
+    const Interruption closed([this] { return closers_ > 0; });
+    body();
+  }
 
   // These two throw PRECONDITION if the scope is closed, or is not of that kind.
   Database& database() const {
@@ -69,7 +76,7 @@ class Scope {
   auto read(Body body) const {
     Database& opened = database();
     const auto hold = reader_ == &opened ? opened.lock_for_reading() : opened.lock_as_it_is();
-    return guard_mappings(opened, [&] { return body(*reader_); });
+    return opened.guard_mappings([&] { return body(*reader_); });
   }
 
   // Calls `body(Editor&)` with no other write in between. It makes at most one change that can
@@ -79,11 +86,11 @@ class Scope {
     Database& opened = writable_database();
     if (transaction_) {
       const auto hold = opened.lock_as_it_is();
-      return guard_mappings(opened,
-                            [&] { return body(static_cast<Editor&>(transaction_->editor())); });
+      return opened.guard_mappings(
+          [&] { return body(static_cast<Editor&>(transaction_->editor())); });
     }
     auto hold = opened.reservation().lock_unreserved(patience(caller));
-    auto outcome = guard_mappings(opened, [&] { return body(opened); });
+    auto outcome = opened.guard_mappings([&] { return body(opened); });
     hold.unlock();
     finish_write(opened, caller);
     return outcome;
@@ -101,19 +108,6 @@ class Scope {
   [[noreturn]] static void fail_closed();
   [[noreturn]] void fail_read_only() const;
   void forget_database();
-
-  // A mapped page that has faulted reads as zeros: neither a result nor damage to report.
-  template <typename Body>
-  static auto guard_mappings(const Database& opened, Body body) {
-    try {
-      auto result = body();
-      check_mappings(opened.path());
-      return result;
-    } catch (const Error&) {
-      check_mappings(opened.path());
-      throw;
-    }
-  }
 
   Reservation::Patience patience(const Caller& caller) const {
     return caller.is_pool ? std::nullopt : Reservation::Patience(patience_);
@@ -141,6 +135,7 @@ class Scope {
   std::unique_ptr<Transaction> transaction_;
   std::shared_ptr<Family> family_;
   std::mutex closing_;
+  std::atomic<int> closers_{0};
 };
 
 }  // namespace tansu

@@ -5,7 +5,7 @@ namespace tansu {
 Snapshot::Snapshot(Database& database, Use use) : database_(database) {
   if (use == Use::kReading) {
     const auto hold = database_.lock_for_reading();
-    frozen_ = database_.store().freeze();
+    frozen_ = database_.freeze();
     if (frozen_) return;
   }
   const auto hold = database_.lock_exclusively();

@@ -86,19 +86,17 @@ std::vector<std::string> search_keys(const Scope& scope, std::string_view mode, 
 
 void export_records(const Scope& source, Scope& destination, const Caller& caller, Job& job) {
   Database* target = nullptr;
-  {
-    const auto open = destination.keep_open();
-    target = &destination.writable_database();
-  }
+  destination.keep_open([&] { target = &destination.writable_database(); });
   if (target == &source.database()) {
     fail(Code::kInvalidArgument, "a database cannot be exported into itself", target->path());
   }
   read_in_chunks(source, {}, Parts::kRecords, job, [&](std::span<const Change> records) {
-    const auto open = destination.keep_open();
-    // The batch's own flush covers the source only.
-    Caller writer{.is_pool = caller.is_pool};
-    store_all(destination, writer, records);
-    if (writer.owes_flush != nullptr) writer.owes_flush->flush();
+    destination.keep_open([&] {
+      // The batch's own flush covers the source only.
+      Caller writer{.is_pool = caller.is_pool};
+      store_all(destination, writer, records);
+      if (writer.owes_flush != nullptr) writer.owes_flush->flush();
+    });
     return true;
   });
 }

@@ -3,7 +3,7 @@
 #include <thread>
 
 #include "io/paths.h"
-#include "util/error.h"
+#include "util/interruption.h"
 
 namespace tansu {
 
@@ -29,6 +29,7 @@ std::unique_ptr<File> open_locked(FileSystem& fs, const std::string& path, OpenM
                " ms); close it there or raise lockTimeout",
            path);
     }
+    Interruption::check();
     std::this_thread::sleep_for(std::chrono::milliseconds(5));
   }
 }
