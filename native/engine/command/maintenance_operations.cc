@@ -72,7 +72,9 @@ std::string read_destination(Call& call, Input& in) {
 Code run_copy_file_data(Call& call, Input& in, Output& /*out*/) {
   Database& database = call.scope().database();
   const std::string path = read_destination(call, in);
-  const auto claim = claim_destination(call.fs, path);
+  auto claim = claim_destination(call.fs, path);
+  // These lock the file themselves when they replace it.
+  if (database.type() == StoreType::kHash || database.type() == StoreType::kTree) claim.reset();
   database.backup(path, in.flag(), call.job);
   return Code::kSuccess;
 }
