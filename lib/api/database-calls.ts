@@ -124,10 +124,12 @@ export abstract class DatabaseCalls<M extends Mode> extends RecordCalls<M> {
     destination: DatabaseCalls<'sync'> | DatabaseCalls<'async'>,
     control?: Control<M>,
   ): Result<M, Status> {
-    const peer = () => {
+    const peer = (mode: Mode) => {
       if (!(destination instanceof DatabaseCalls))
         throw wrongType('the destination', 'a DBM', destination);
-      return destination.exportTarget();
+      const target = destination.exportTarget();
+      // A pool thread must not join a transaction that is running on this one.
+      return mode === 'sync' ? target : destination.#connection.handle;
     };
     return this.channel.runLong(database.exportRecords, { control, peer });
   }

@@ -39,7 +39,8 @@ export class Transaction extends RecordCalls<'sync'> {
   /** Drops the writes and ends the transaction. Harmless if it has ended. */
   rollback(): Status {
     this.#checkNotManaged();
-    return this.#channel.close();
+    // A pool thread may be committing it.
+    return this.#channel.depth > 0 ? Status.SUCCESS : this.#channel.close();
   }
 
   /** Rolls back, unless it has ended or belongs to a `transaction(fn)`. */

@@ -79,7 +79,7 @@ export class AsyncChannel extends Producer implements Channel<'async'>, Queue, S
         return result;
       };
       this.checkOpen();
-      const route = { peer: long.peer?.(), onFinished: () => watcher.stop() };
+      const route = { peer: long.peer?.('async'), onFinished: () => watcher.stop() };
       const future = this.runAlone({ ...call, decode }, route, ...args);
       const { pool, lastId: id } = this;
       const watcher = watch(pool && this.sent.has(id) ? control : {}, {

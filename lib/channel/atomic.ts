@@ -1,6 +1,7 @@
 // Runs the caller's functions as transactions. The engine never calls into JavaScript: a callback
 // is a transaction that lib/ opens, feeds and commits.
-import type { Call } from '../calls/call.js';
+import { addon } from '../addon.js';
+import { type Call, operations } from '../calls/call.js';
 import * as database from '../calls/database.js';
 import { bytesShapes } from '../calls/ranges.js';
 import { asBytes } from '../calls/records.js';
@@ -8,7 +9,9 @@ import { checkFunction, keyToBuffer, toFlag, toList, wrongType } from '../core/a
 import { Status } from '../core/status.js';
 import { type Data, type Processor, REMOVE } from '../core/types.js';
 import { reservations } from './connection.js';
-import type { SyncChannel } from './sync-channel.js';
+import { SyncChannel } from './sync-channel.js';
+
+const CLOSE_COMMAND = Uint8Array.of(operations.close);
 
 function promiseError(): TypeError {
   return new TypeError(
@@ -41,17 +44,21 @@ export function atomically<T>(
 ): T {
   const outer = channel.kind === 'transaction' ? channel : channel.joined;
   if (outer) return nested(outer, body);
-  const transaction = channel.derive('transaction', opening);
+  const transaction = new SyncChannel(channel.connection, 'transaction');
+  let committed = false;
   transaction.depth++;
-  channel.joined = transaction;
   reservations.count++;
   try {
+    channel.joined = channel.derive('transaction', opening, transaction);
     const result = body(transaction);
     transaction.close(database.commit);
+    committed = true;
     return result;
   } finally {
     channel.joined = undefined;
     reservations.count--;
+    // Straight to the engine: after a stack overflow there may be no room for a call of our own.
+    if (!committed) addon.call(transaction.handle, undefined, CLOSE_COMMAND);
     transaction.close();
   }
 }

@@ -20,7 +20,7 @@ export type Sequence<M extends Mode, T> = M extends 'async'
 export interface LongCall {
   control: LongCallOptions | undefined;
   /** Gives the call's second party. It may throw. */
-  peer?: () => Handle;
+  peer?: (mode: Mode) => Handle;
 }
 
 /** @internal The way from a public class to the engine. */

@@ -48,9 +48,12 @@ export class SyncChannel implements Channel<'sync'> {
   }
 
   /** Opens a snapshot or transaction on this database. */
-  derive(kind: ScopeKind, opening: Call<[], Status>): SyncChannel {
+  derive(
+    kind: ScopeKind,
+    opening: Call<[], Status>,
+    child = new SyncChannel(this.connection, kind),
+  ): SyncChannel {
     this.target();
-    const child = new SyncChannel(this.connection, kind);
     prepare(opening);
     complete(opening, child.handle, this.handle);
     return child;
@@ -82,7 +85,7 @@ export class SyncChannel implements Channel<'sync'> {
     if (control !== undefined)
       throw new TypeError('signal and onProgress are for the calls of AsyncDBM');
     prepare(call, ...args);
-    return complete(call, this.targetOf(call), peer?.());
+    return complete(call, this.targetOf(call), peer?.('sync'));
   }
 
   answer<R>(compute: () => R): R {
