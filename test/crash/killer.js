@@ -1,0 +1,139 @@
+// Kills a writer again and again, and checks what each kill leaves.
+const assert = require('node:assert/strict');
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
+const { readdirSync, rmSync, writeFileSync } = require('node:fs');
+const { dirname, join } = require('node:path');
+const { DBM } = require('tansu-dbm');
+const { CHILD_ENV } = require('../support/child-env.js');
+const { Ledger, seededRandom } = require('../support/ledger.js');
+const { pathOf, readProgress } = require('./progress.js');
+
+const WRITERS = ['batch', 'transaction', 'async batch', 'async transaction'];
+/** What a kill is aimed at, and the longest wait for it in milliseconds. */
+const AIMS = [
+  ['writing', 60],
+  ['recovering', 10],
+  ['rebuilding', 30],
+  ['checkpointing', 20],
+  ['recovering', 10],
+  ['closing', 20],
+  ['creating', 10],
+];
+
+/** Runs the victim, and kills it `delay` milliseconds after it says that it has reached its aim. */
+async function runAndKill(plan, delay) {
+  const victim = spawn(process.execPath, [join(__dirname, 'victim.js'), JSON.stringify(plan)], {
+    stdio: ['ignore', 'pipe', 'inherit'],
+    env: CHILD_ENV,
+  });
+  victim.stdout.once('data', () => {
+    // A timer could not wait for less than a millisecond.
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
+    victim.kill('SIGKILL');
+  });
+  const [code, signal] = await once(victim, 'close');
+  assert.equal(signal ?? code, 'SIGKILL', 'the victim ended by itself');
+}
+
+class Killer {
+  /** How many kills met each activity and each way of writing. */
+  activities = {};
+  writers = {};
+  acknowledged = 0;
+  #kills = 0;
+  #ledger = new Ledger();
+  #progress = { generation: 0, asked: 0, acknowledged: 0, activity: 'starting' };
+  #opening = 'creating';
+  #layout;
+  #dir;
+  #random;
+
+  /** @param {import('../support/layouts.js').Layout} layout */
+  constructor(layout, dir, seed) {
+    this.#layout = layout;
+    this.#dir = dir;
+    this.#random = seededRandom(seed);
+  }
+
+  async killOnce() {
+    const [aim, longest] = AIMS[this.#kills % AIMS.length];
+    const plan = this.#plan(aim, WRITERS[this.#kills++ % WRITERS.length]);
+    writeFileSync(plan.progressPath, '');
+    await runAndKill(plan, longest * this.#random() ** 2);
+    this.#takeStock(plan, readProgress(plan.progressPath) ?? plan.progress);
+    try {
+      // A victim that is to die in recovery needs the files as this one left them.
+      this.#check(plan, AIMS[this.#kills % AIMS.length][0] !== 'recovering');
+    } catch (cause) {
+      const circumstances = JSON.stringify({ ...plan, progress: this.#progress });
+      throw new Error(`kill ${this.#kills} broke the database: ${circumstances}`, { cause });
+    }
+  }
+
+  #plan(aim, writer) {
+    const { file, options } = this.#layout;
+    const sometimes = (extra) => (this.#random() < 0.15 ? extra : {});
+    return {
+      killer: process.pid,
+      aim,
+      writer,
+      file,
+      dir: this.#dir,
+      options: {
+        ...options,
+        ...sometimes({ durability: 'disk' }),
+        ...sometimes({ file: 'pos-para' }),
+        ...sometimes({ cacheSize: 64 * 1024 }),
+      },
+      hard: this.#random() < 0.3,
+      opening: this.#opening,
+      progress: { ...this.#progress, activity: 'starting' },
+      progressPath: join(this.#dir, 'progress'),
+    };
+  }
+
+  #takeStock(plan, progress) {
+    const before = plan.progress;
+    const isSame = progress.generation === before.generation;
+    this.acknowledged += progress.acknowledged - (isSame ? before.acknowledged : 0);
+    for (let old = before.generation; old < progress.generation; old++) {
+      rmSync(dirname(pathOf(plan, old)), { recursive: true });
+    }
+    this.activities[progress.activity] = (this.activities[progress.activity] ?? 0) + 1;
+    this.writers[plan.writer] = (this.writers[plan.writer] ?? 0) + 1;
+    this.#progress = progress;
+  }
+
+  #check(plan, recovers) {
+    const path = pathOf(plan, this.#progress.generation);
+    // A database whose creation was cut short need not open for reading.
+    if (this.#progress.asked > 0) this.#audit(path, { readOnly: true });
+    this.#opening = recovers ? 'opening' : 'recovering';
+    if (!recovers) return;
+    // What has been seen after recovery counts as acknowledged.
+    const held = this.#audit(path, { noWait: true });
+    Object.assign(this.#progress, { asked: held, acknowledged: held });
+    const strays = readdirSync(dirname(path)).filter((name) => !/\.tk[ht][-\dof]*$/.test(name));
+    assert.deepEqual(strays, [], 'files were left after a clean close');
+  }
+
+  #audit(path, options) {
+    const { asked, acknowledged } = this.#progress;
+    const db = DBM.open(path, { ...this.#layout.options, ...options });
+    try {
+      const held = this.#ledger.audit(db);
+      assert.ok(held >= acknowledged, `${acknowledged} transfers were acknowledged, ${held} kept`);
+      assert.ok(held <= asked, `${asked} transfers were asked for, ${held} kept`);
+      assert.deepEqual(db.verify().problems, []);
+      return held;
+    } finally {
+      db.close();
+    }
+  }
+}
+
+/** So many kills meet every aim with every way of writing. */
+const FULL_CYCLE = AIMS.length * WRITERS.length;
+
+module.exports = { Killer, FULL_CYCLE };

@@ -1,0 +1,118 @@
+// The process that gets killed. It makes transfers for ever, and keeps in a file of its own what it
+// has asked for, what has been acknowledged and what it is doing.
+const { openSync, writeSync } = require('node:fs');
+const { AsyncDBM, DBM } = require('tansu-dbm');
+const { Ledger, transferWithin } = require('../support/ledger.js');
+const { ACTIVITIES, pathOf } = require('./progress.js');
+
+const plan = JSON.parse(process.argv[2]);
+const progressFile = openSync(plan.progressPath, 'r+');
+const progress = { ...plan.progress };
+
+function report(news) {
+  const { generation, asked, acknowledged, activity } = Object.assign(progress, news);
+  const fields = Int32Array.of(generation, asked, acknowledged, ACTIVITIES.indexOf(activity));
+  writeSync(progressFile, fields, 0, fields.byteLength, 0);
+}
+
+let armed = false;
+
+/** Starts the killer's clock. */
+function arm() {
+  if (!armed) writeSync(1, '!');
+  armed = true;
+}
+
+/** Each makes some transfers in its own way. */
+const writers = {
+  batch({ db, ledger }) {
+    report({ asked: ledger.transfers + 1 });
+    db.batch(ledger.next());
+    report({ acknowledged: ledger.transfers });
+  },
+  transaction({ db, ledger }) {
+    report({ asked: ++ledger.transfers });
+    report({ acknowledged: db.transaction(transferWithin) });
+  },
+  async 'async batch'({ adb, ledger }) {
+    const first = ledger.transfers + 1;
+    const count = 1 + (first % 150);
+    report({ asked: ledger.transfers + count });
+    const pending = Array.from({ length: count }, () => adb.batch(ledger.next()));
+    for (const [i, future] of pending.entries()) {
+      await future;
+      report({ acknowledged: first + i });
+    }
+  },
+  async 'async transaction'({ adb, ledger }) {
+    report({ asked: ++ledger.transfers });
+    report({ acknowledged: await adb.transaction(transferWithin) });
+  },
+};
+
+function open(activity) {
+  report({ activity });
+  const db = DBM.open(pathOf(plan, progress.generation), plan.options);
+  report({ activity: 'writing' });
+  return { db, adb: new AsyncDBM(db), ledger: new Ledger(db.entriesStr()) };
+}
+
+function close({ db }) {
+  report({ activity: 'closing' });
+  db.close();
+}
+
+async function write(session, transfers) {
+  const goal = session.ledger.transfers + transfers;
+  while (session.ledger.transfers < goal) await writers[plan.writer](session);
+}
+
+/** Writes while another thread does `chore`. */
+async function writeDuring(session, activity, chore) {
+  const chores = new AsyncDBM(session.db);
+  report({ activity });
+  const done = chore(chores);
+  arm();
+  while (!done.wait(0)) await write(session, 1);
+  done.get();
+  report({ activity: 'writing' });
+  chores.destruct().get();
+}
+
+/** Each is one round of what the kill is aimed at, and gives the session for the next. */
+const rounds = {
+  async writing(session) {
+    await write(session, 1);
+    arm();
+  },
+  async rebuilding(session) {
+    await write(session, 1);
+    await writeDuring(session, 'rebuilding', (chores) => chores.rebuild());
+  },
+  async checkpointing(session) {
+    await write(session, 20);
+    await writeDuring(session, 'checkpointing', (chores) => chores.synchronize(plan.hard));
+  },
+  async closing(session) {
+    await write(session, 20);
+    arm();
+    close(session);
+    return open('opening');
+  },
+  async creating(session) {
+    await write(session, 1);
+    close(session);
+    report({ generation: progress.generation + 1, asked: 0, acknowledged: 0 });
+    arm();
+    return open('creating');
+  },
+};
+
+async function main() {
+  if (plan.aim === 'recovering') arm();
+  let session = open(plan.opening);
+  const round = rounds[plan.aim] ?? rounds.writing;
+  while (process.ppid === plan.killer) session = (await round(session)) ?? session;
+}
+
+main();
