@@ -44,7 +44,7 @@ class AppendingWriter final : public Writer {
     // The checksum is worked out while the bucket is on its way.
     file_.prefetch_bucket(bucket);
     const Digest digest = digest_of(layout().crc, change.key, change.value.value_or(Bytes()));
-    Moment next = moment();
+    Moment next = open_.moment.totals();
     try {
       Chain chain(file_, bucket, next.end);
       if (!stage(change, digest, chain, next)) return false;
@@ -68,7 +68,7 @@ class AppendingWriter final : public Writer {
                               note != nullptr ? &new_note : nullptr);
     PendingHeads heads(changes.size());
     reserve(moment().end + marker.span());
-    Moment next = moment();
+    Moment next = open_.moment.totals();
     next.end += marker.size();
     try {
       touched_end_ = next.end;
@@ -156,7 +156,7 @@ class AppendingWriter final : public Writer {
 
   void publish(const Moment& next) {
     file_.state().publish(next);
-    static_cast<Moment&>(open_.moment) = next;
+    open_.moment.totals() = next;
     position_ = next.end;
   }
 

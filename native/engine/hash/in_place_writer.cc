@@ -35,7 +35,7 @@ class InPlaceWriter final : public Writer {
     tell_watchers(changes);
     // A single mapped write has done all that can fail before its first store.
     saving_ = changes.size() > 1 || file_.file().data() == nullptr;
-    next_ = moment();
+    next_ = open_.moment.totals();
     freed_.clear();
     freed_.reserve(changes.size());
     const CommitNote new_note = note != nullptr ? sealed(*note) : moment().note;

@@ -13,6 +13,8 @@ namespace tansu::hash {
 
 class Pacer {
  public:
+  static constexpr uint64_t kUnlimited = UINT64_MAX;
+
   // The writer's position and live bytes, after each write.
   void update(uint64_t position, uint64_t live_bytes) {
     position_.store(position, std::memory_order_relaxed);
@@ -33,23 +35,29 @@ class Pacer {
     limit_ = static_cast<uint64_t>(static_cast<double>(budget_) * (0.25 + 0.75 * done));
   }
 
+  // Past this position the offsets are about to run out, so writers wait for the rebuild to end.
+  void set_barrier(uint64_t position) { barrier_ = position; }
+
   void stop() { limit_ = kUnlimited; }
 
   // A few long waits disturb fewer writes than many short ones. None is endless, because the
   // rebuild may be stuck on the disk.
   void wait() const {
-    if (limit_.load(std::memory_order_relaxed) == kUnlimited || spent() <= limit_) return;
-    const std::chrono::milliseconds patience(spent() > budget_ + kMiB ? 500 : 25);
+    if (limit_.load(std::memory_order_relaxed) == kUnlimited) return;
+    if (spent() <= limit_ && !is_barred()) return;
+    std::chrono::milliseconds patience(spent() > budget_ + kMiB ? 500 : 25);
+    if (is_barred()) patience = std::chrono::seconds(10);
     const auto deadline = std::chrono::steady_clock::now() + patience;
     do {
       std::this_thread::sleep_for(std::chrono::microseconds(200));
-    } while (spent() + std::min(kStride, budget_ / 8) > limit_ &&
+    } while ((is_barred() || spent() + std::min(kStride, budget_ / 8) > limit_) &&
              std::chrono::steady_clock::now() < deadline);
   }
 
  private:
-  static constexpr uint64_t kUnlimited = UINT64_MAX;
   static constexpr uint64_t kStride = 256 * kKiB;
+
+  bool is_barred() const { return limit_ != kUnlimited && position_ > barrier_; }
 
   static uint64_t excess(uint64_t a, uint64_t b) { return a - std::min(a, b); }
 
@@ -62,6 +70,7 @@ class Pacer {
   std::atomic<uint64_t> start_position_{0};
   std::atomic<uint64_t> start_live_bytes_{0};
   std::atomic<uint64_t> budget_{0};
+  std::atomic<uint64_t> barrier_{kUnlimited};
   std::atomic<uint64_t> limit_{kUnlimited};
 };
 

@@ -22,14 +22,14 @@ uint64_t dead_bytes(const Layout& layout, const Moment& moment) {
 }
 
 bool RebuildPolicy::is_due(const Layout& layout, const Moment& moment) const {
-  return dead_bytes(layout, moment) > headroom(layout, moment) || must_widen(layout, moment) ||
+  return dead_bytes(layout, moment) > headroom(layout, moment) ||
+         (can_widen(layout) && moment.end > layout.capacity() / 2) ||
          next_layout(layout, moment).buckets > layout.buckets;
 }
 
 Layout RebuildPolicy::next_layout(const Layout& layout, const Moment& moment) const {
   Layout next = layout;
-  const bool widens = layout.capacity() >= widening_capacity && layout.width < 6;
-  if (widens && needed_bytes(layout, moment) > layout.capacity() / 4) ++next.width;
+  if (can_widen(layout) && needed_bytes(layout, moment) > layout.capacity() / 4) ++next.width;
   // A count from a damaged header must not size the table.
   const uint64_t count = std::min(moment.count, moment.end / layout.bare_size(0, 0));
   // From 2^32 buckets on, Tkrzw picks them by another rule.
@@ -55,11 +55,6 @@ uint64_t RebuildPolicy::headroom(const Layout& layout, const Moment& moment) con
   const uint64_t capacity = layout.capacity();
   const uint64_t addressable = std::max(capacity - std::min(capacity, needed), capacity / 16);
   return std::min(ceiling - needed, addressable) / 2;
-}
-
-bool RebuildPolicy::must_widen(const Layout& layout, const Moment& moment) const {
-  return layout.capacity() >= widening_capacity && layout.width < 6 &&
-         moment.end > layout.capacity() / 2;
 }
 
 }  // namespace tansu::hash

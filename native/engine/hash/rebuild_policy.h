@@ -13,7 +13,9 @@ struct RebuildPolicy {
 
   // This much dead space starts a rebuild, and as much again may pile up while it runs.
   uint64_t headroom(const Layout& layout, const Moment& moment) const;
-  bool must_widen(const Layout& layout, const Moment& moment) const;
+  bool can_widen(const Layout& layout) const {
+    return layout.capacity() >= widening_capacity && layout.width < 6;
+  }
 
   uint64_t widening_capacity = 0;
 };

@@ -88,12 +88,13 @@ void Rebuilder::start_pacing() {
   const Moment& moment = writer_->moment();
   const uint64_t headroom = policy_.headroom(layout, moment);
   // What has piled up past the mark comes off the budget, unless the file came that way.
-  uint64_t budget =
+  const uint64_t budget =
       2 * headroom - std::clamp(dead_bytes(layout, moment), headroom, headroom / 2 * 3);
-  const bool must_widen = policy_.must_widen(layout, moment);
-  if (must_widen) budget = std::min(budget, (layout.capacity() - moment.end) / 2);
+  const uint64_t room = layout.capacity() - std::min(layout.capacity(), moment.end);
   pacer_.update(writer_->position(), moment.live_bytes);
-  pacer_.start(budget, must_widen);
+  pacer_.set_barrier(policy_.can_widen(layout) ? writer_->position() + room / 2
+                                               : Pacer::kUnlimited);
+  pacer_.start(budget, false);
 }
 
 void Rebuilder::work() {

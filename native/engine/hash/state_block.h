@@ -31,6 +31,8 @@ struct Moment {
 };
 
 struct NotedMoment : Moment {
+  Moment& totals() { return *this; }
+
   CommitNote note;
 };
 

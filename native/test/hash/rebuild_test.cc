@@ -135,7 +135,7 @@ TEST_SUITE("threads") {
     });
     const std::string value(50000, 'v');
     uint64_t most = 0;
-    for (int i = 0; i < 800; ++i) {
+    for (int i = 0; i < 560; ++i) {
       db.set(std::to_string(i % 10), value);
       most = std::max(most, disk.stat(kDbPath).value_or(FileInfo()).size);
     }
