@@ -7,6 +7,8 @@ namespace {
 constexpr size_t kSpanWidth = 6;
 constexpr size_t kLengthAt = Mark::kPrefixSize + kSpanWidth;
 constexpr size_t kNoteAt = kLengthAt + kSpanWidth;
+// While hiding. A marker may lie in two sectors, of which only the first was revealed on disk.
+constexpr uint64_t kUnknownLength = (uint64_t{1} << 8 * kSpanWidth) - 1;
 
 size_t payload_size(bool has_note) { return kNoteAt + (has_note ? sizeof(CommitNote) : 0) + 4; }
 
@@ -29,6 +31,7 @@ std::optional<CommitMarker> read_commit_marker(const HashFile& file, const Recor
   }
   marker.revealed = true;
   marker.length = load_be(&payload[kLengthAt], kSpanWidth);
+  if (marker.length == kUnknownLength) return std::nullopt;
   if (has_note) {
     CommitNote& note = marker.note.emplace();
     payload.copy(note.opaque.data(), note.opaque.size(), kNoteAt);
@@ -49,7 +52,7 @@ CommitMarkerWriter::CommitMarkerWriter(const HashFile& file, uint64_t offset, ui
       span_(size_ + most) {}
 
 void CommitMarkerWriter::hide() {
-  encode(span_, 0);
+  encode(span_, kUnknownLength);
   store(1, used_);
   store(0, 1);
 }

@@ -52,6 +52,16 @@ class HashFile {
     return offset < limit ? offset : walk_back(bucket, limit);
   }
 
+  // The first bucket from here on that may hold a record, or the last one. A small database has
+  // long runs of empty ones.
+  uint64_t skip_empty(uint64_t bucket) const {
+    if (!plain_buckets_ || copies_) return bucket;
+    const uint32_t* words = bucket_word(0);
+    const uint64_t last = layout_.buckets - 1;
+    while (bucket < last && __atomic_load_n(words + bucket, __ATOMIC_RELAXED) == 0) ++bucket;
+    return bucket;
+  }
+
   void set_head(uint64_t bucket, uint64_t offset) {
     const uint64_t pointer = offset >> layout_.align_pow;
     if (plain_buckets_) {

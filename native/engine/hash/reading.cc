@@ -94,9 +94,14 @@ class HashCursor final : public Cursor {
   }
 
   void fill_window() {
-    window_ = {buckets_.data(), std::min(window_size_, file_.layout().buckets - position_)};
-    for (uint64_t& bucket : window_) bucket = live_.order().bucket_at(position_++);
-    window_ = file_.prefetch_chains(window_, limit_, HashFile::Reach::kValues);
+    const uint64_t buckets = file_.layout().buckets;
+    size_t size = 0;
+    for (; size < window_size_ && position_ < buckets; ++size, ++position_) {
+      // With an odd count, as before any growth, a position is its bucket.
+      if (buckets % 2 == 1) position_ = file_.skip_empty(position_);
+      buckets_[size] = live_.order().bucket_at(position_);
+    }
+    window_ = file_.prefetch_chains({buckets_.data(), size}, limit_, HashFile::Reach::kValues);
     window_size_ = std::min(2 * window_size_, kMaxWindow);
   }
 

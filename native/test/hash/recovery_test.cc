@@ -73,6 +73,31 @@ TEST_CASE("a crash before any call leaves whole commits, none older than was pro
   }
 }
 
+TEST_CASE("a commit whose marker reached the disk half old and half new is dropped whole") {
+  constexpr size_t kMarker = 4096;
+  SimulatedDisk disk;
+  Options options = small_options();
+  options.access.mapped = false;
+  HashDb db(disk, kDbPath, options);
+  std::string hiding;
+  disk.before_each_call([&](const DiskCall&) {
+    const std::string now = disk.content(kDbPath);
+    if (hiding.empty() && now.size() > kMarker && now[kMarker] != 0) hiding = now;
+  });
+  db.apply({{"first", "1"}, {"second", "2"}});
+  const std::string revealed = disk.content(kDbPath);
+  const size_t records = revealed.find("first") - 12;
+  for (size_t split = kMarker + 1; split < records; ++split) {
+    CAPTURE(split);
+    std::string bytes = revealed;
+    bytes.replace(split, records - split, hiding, split, records - split);
+    bytes[bytes.find("second")] = 0;
+    SimulatedDisk rebooted;
+    rebooted.put(kDbPath, bytes);
+    CHECK(HashDb(rebooted, kDbPath, reading()).contents().empty());
+  }
+}
+
 TEST_CASE("recovery after a kill does not read the records") {
   SimulatedDisk disk;
   Options options = small_options();
