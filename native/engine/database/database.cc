@@ -44,7 +44,13 @@ std::shared_ptr<const Reader> Database::freeze() const {
 void Database::remember(Bytes key) {
   if (!history_.wants(key)) return;
   std::string scratch;
-  history_.record(key, store_->get(key, scratch));
+  const std::optional<Bytes> value = store_->get(key, scratch);
+  if (value && comparator_ && !comparator_->is_bytewise()) {
+    // The record may spell its key otherwise.
+    const auto record = store_->cursor({.key = key, .expected = 1});
+    if (record->valid()) return history_.record(record->key(), value);
+  }
+  history_.record(key, value);
 }
 
 void Database::apply(std::span<const Change> changes) {

@@ -19,7 +19,8 @@ void History::unpin(Moment moment) noexcept {
 bool History::wants(Bytes key) const { return !at(*pins_.rbegin(), key).applies; }
 
 void History::record(Bytes key, std::optional<Bytes> old_value) {
-  keys_[std::string(key)].push_back({*pins_.rbegin(), std::optional<std::string>(old_value)});
+  keys_[std::string(key)].push_back(
+      {*pins_.rbegin(), std::string(key), std::optional<std::string>(old_value)});
   ++version_count_;
 }
 
@@ -47,7 +48,7 @@ bool History::changed_since(Moment moment, const Range& range,
 Patch History::resolve(const Versions& versions, Moment moment) {
   const auto found = std::partition_point(versions.begin(), versions.end(),
                                           [&](const Version& old) { return old.until < moment; });
-  return found == versions.end() ? Patch{} : Patch{true, found->value};
+  return found == versions.end() ? Patch{} : Patch{true, found->value, found->key};
 }
 
 void History::drop_unneeded_versions() noexcept {

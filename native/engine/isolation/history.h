@@ -21,7 +21,7 @@ class History {
 
   // Whether `key` is about to change for the first time since the latest pinned moment.
   bool wants(Bytes key) const;
-  // Call only if wants(key), before the write.
+  // Call only if wants(key), before the write, with the key as the record spells it.
   void record(Bytes key, std::optional<Bytes> old_value);
 
   // The patch that takes the store back to `moment`. It applies exactly if the key was written
@@ -36,6 +36,7 @@ class History {
   // The value at every moment after the previous version's and up to `until`.
   struct Version {
     Moment until;
+    std::string key;
     std::optional<std::string> value;
   };
   using Versions = std::vector<Version>;

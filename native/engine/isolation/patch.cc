@@ -15,8 +15,10 @@ class CursorUnderPatches final : public Cursor {
   }
 
   bool valid() const override { return on_base_ || on_patch_; }
-  // Where both have the key, the store's spelling stands, as it would after a write.
-  Bytes key() const override { return on_base_ ? base_->key() : patches_->key(); }
+  Bytes key() const override {
+    if (patch_.spelling) return *patch_.spelling;
+    return on_base_ ? base_->key() : patches_->key();
+  }
   Bytes value() override { return patch_.value ? *patch_.value : base_->value(); }
 
   void next() override {

@@ -15,6 +15,9 @@ struct Patch {
   bool applies = false;
   // None hides the record.
   std::optional<Bytes> value = std::nullopt;
+  // How the record spells its key, if not as the one underneath does. A comparator may take
+  // several spellings for one key, and a record keeps the one that it was made with.
+  std::optional<Bytes> spelling = std::nullopt;
 };
 
 class PatchCursor {

@@ -14,7 +14,12 @@ std::optional<Bytes> WriteSet::get(Bytes key, std::string& scratch) const {
 std::unique_ptr<Cursor> WriteSet::cursor(const Seek& seek) const {
   const KeyMap<size_t>* latest = index();
   if (latest == nullptr) return base_.cursor(seek);
-  const auto resolve = [this](size_t change) { return Patch{true, changes_[change].value}; };
+  const auto resolve = [this](size_t change) {
+    Patch patch{true, changes_[change].value};
+    const size_t remade_by = lineages_[change].remade_by;
+    if (remade_by != kNoChange) patch.spelling = changes_[remade_by].key;
+    return patch;
+  };
   return patched_cursor(base_.cursor(seek), key_map_cursor(*latest, order(), seek, resolve),
                         order(), seek.reverse);
 }
@@ -49,12 +54,12 @@ void WriteSet::apply(std::span<const Change> changes) {
 }
 
 void WriteSet::roll_back(size_t kept) {
-  for (; latest_ && replaced_.size() > kept; replaced_.pop_back()) {
-    const auto entry = latest_->find(changes_[replaced_.size() - 1].key);
-    if (replaced_.back() == kNoChange) {
+  for (; latest_ && lineages_.size() > kept; lineages_.pop_back()) {
+    const auto entry = latest_->find(changes_[lineages_.size() - 1].key);
+    if (lineages_.back().replaced == kNoChange) {
       latest_->erase(entry);
     } else {
-      entry->second = replaced_.back();
+      entry->second = lineages_.back().replaced;
     }
   }
   if (kept < changes_.size()) changes_.resize(kept);
@@ -77,12 +82,16 @@ Bytes WriteSet::keep(Bytes bytes) {
 const KeyMap<size_t>* WriteSet::index() const {
   if (changes_.empty() || !reads_own_writes_) return nullptr;
   if (!latest_) latest_.emplace(KeyLess{order()});
-  replaced_.reserve(changes_.capacity());
-  while (replaced_.size() < changes_.size()) {
-    const size_t change = replaced_.size();
+  lineages_.reserve(changes_.capacity());
+  while (lineages_.size() < changes_.size()) {
+    const size_t change = lineages_.size();
     size_t& latest =
         latest_->try_emplace(std::string(changes_[change].key), kNoChange).first->second;
-    replaced_.push_back(std::exchange(latest, change));
+    size_t remade_by = kNoChange;
+    if (latest != kNoChange) {
+      remade_by = changes_[latest].value ? lineages_[latest].remade_by : change;
+    }
+    lineages_.push_back({std::exchange(latest, change), remade_by});
   }
   return &*latest_;
 }

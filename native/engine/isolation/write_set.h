@@ -34,6 +34,14 @@ class WriteSet final : public Editor {
  private:
   static constexpr size_t kNoChange = SIZE_MAX;
 
+  // How a change stands to the earlier ones of its key.
+  struct Lineage {
+    // The change that it replaced in latest_.
+    size_t replaced;
+    // The first set since the key was last removed, if it was.
+    size_t remade_by;
+  };
+
   void add(const Change& change);
   Bytes keep(Bytes bytes);
   // Null if there is nothing to look up.
@@ -43,10 +51,9 @@ class WriteSet final : public Editor {
   bool reads_own_writes_;
   std::pmr::monotonic_buffer_resource arena_;
   std::vector<Change> changes_;
-  // Each key's latest change among the first replaced_.size().
+  // Each key's latest change among the first lineages_.size().
   mutable std::optional<KeyMap<size_t>> latest_;
-  // For each indexed change, the one that it replaced in latest_.
-  mutable std::vector<size_t> replaced_;
+  mutable std::vector<Lineage> lineages_;
 };
 
 }  // namespace tansu
