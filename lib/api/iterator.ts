@@ -188,7 +188,8 @@ export class Iterator {
     scan.inclusive = inclusive;
     const item: T | undefined = this.#channel.run(scan)[0];
     const position = item === undefined ? undefined : (scan.position as Position & { key: Buffer });
-    return { item, position, epoch: scan.epoch };
+    // A snapshot or transaction keeps its records through a clear of the database.
+    return { item, position, epoch: this.#channel.kind === 'database' ? scan.epoch : 0 };
   }
 
   #land(range: typeof forward, key: Buffer | undefined, inclusive: boolean): Status {

@@ -153,6 +153,7 @@ export abstract class RecordCalls<M extends Mode> extends ReadingCalls<M> {
 
   /**
    * Stores `value` under a new key made from the time, which makes an ordered database a queue.
+   * A `keyComparator` that reads keys as text refuses it.
    * @param wtime Seconds since 1970. The default is now.
    */
   pushLast(value: Data, wtime = -1): Result<M, Status> {

@@ -57,7 +57,7 @@ Code run_scan(Call& call, Input& in, Output& out) {
     const uint32_t wanted = in.u32();
 
     out.u32(require_same_order(scope, reader, fingerprint));
-    out.u32(scope.is_database() ? scope.database().iterator_epoch() : 0);
+    out.u32(scope.database().iterator_epoch());
     const size_t count_at = out.size();
     out.u32(0);
     uint32_t count = 0;

@@ -197,7 +197,21 @@ Code run_rekey(Call& call, Input& in, Output& /*out*/) {
   });
 }
 
+// Other orders take different times for one key, or put them out of turn.
+void require_order_for_times(const Database& database) {
+  using enum Comparator::Kind;
+  const Comparator order = database.comparator().value_or(Comparator());
+  for (const auto kind : {kLexical, kSignedBigEndian, kFloatBigEndian}) {
+    if (order == Comparator(kind)) return;
+  }
+  fail(Code::kInvalidArgument,
+       "pushLast makes binary keys, which " + order.name() +
+           " cannot keep in turn; use a database with the default keyComparator",
+       database.path());
+}
+
 Code run_push_last(Call& call, Input& in, Output& /*out*/) {
+  require_order_for_times(call.scope().database());
   const Bytes value = in.bytes();
   const double given = in.f64();
   // The clock is read under the lock, so that keys ascend in the order of the calls.

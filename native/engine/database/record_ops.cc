@@ -91,7 +91,8 @@ Code rekey_record(Editor& editor, Bytes old_key, Bytes new_key, bool overwrite, 
 
 Code push_last(Editor& editor, Bytes value, double seconds) {
   constexpr double kTicksPerSecond = 1e8;
-  constexpr double kTickLimit = 1.8e19;
+  // Up to here, keys ascend as signed integers and as doubles too.
+  constexpr double kTickLimit = 9.2e18;
   const double ticks = seconds * kTicksPerSecond;
   if (!(ticks >= 0 && ticks < kTickLimit)) {
     fail(Code::kInvalidArgument, "wtime must be a time in seconds since 1970");
