@@ -64,18 +64,22 @@ const calls = {
 
 /** An ordinary file, locked as a database's is, for flat records, lines of text or raw bytes. */
 export class File {
-  readonly #handle: Handle = orThrow(addon.createFile());
+  readonly #handle: Handle;
   readonly #path: string;
   #closed = false;
 
-  private constructor(path: string, options: FileOptions | undefined) {
+  private constructor(handle: Handle, path: string) {
+    if (typeof handle !== 'object' || typeof path !== 'string')
+      throw new TypeError('use File.open(path), not new File()');
+    this.#handle = handle;
     this.#path = path;
-    invoke(this.#handle, calls.open, path, options);
   }
 
   /** Opens a file, creating it and its directory if they are missing. */
   static open(path: PathLike, options?: FileOptions): File {
-    return new File(toPath(path), options);
+    const file = new File(orThrow(addon.createFile()), toPath(path));
+    invoke(file.#handle, calls.open, file.#path, options);
+    return file;
   }
 
   /**

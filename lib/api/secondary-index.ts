@@ -19,6 +19,10 @@ function indexOptions(path: string, given: OpenOptions | undefined): OpenOptions
   return options;
 }
 
+function* splitPairs(records: Iterable<Entry>): IterableIterator<Entry> {
+  for (const [pair] of records) yield splitPair(pair);
+}
+
 /**
  * A secondary index: a sorted set of (key, value) pairs, in which a key may have many values.
  * On disk it is a tree database, as Tkrzw's is.
@@ -27,6 +31,7 @@ export class Index {
   readonly #db: DBM;
 
   private constructor(db: DBM) {
+    if (!(db instanceof DBM)) throw new TypeError('use Index.open(path), not new Index()');
     this.#db = db;
   }
 
@@ -73,7 +78,11 @@ export class Index {
       limit: toCount(max, 'max') || Infinity,
     })) {
       const [found, value] = splitPair(pair);
-      if (!found.equals(wanted)) break;
+      // Only the comparator knows whether other bytes are the same key, as 'A' and 'a' may be.
+      const isSameKey =
+        found.equals(wanted) ||
+        !this.#db.keys({ gte: pair, lte: joinPair(wanted, value) }).next().done;
+      if (!isSameKey) break;
       values.push(value);
     }
     return values;
@@ -125,8 +134,8 @@ export class Index {
   }
 
   /** Every pair, in order. */
-  *[Symbol.iterator](): IterableIterator<Entry> {
-    for (const pair of this.#db.keys()) yield splitPair(pair);
+  [Symbol.iterator](): IterableIterator<Entry> {
+    return splitPairs(this.#db.entries());
   }
 
   /** Closes the file. Closing twice is harmless. */
@@ -192,8 +201,8 @@ export class IndexIterator {
   }
 
   /** Steps from the current pair to the end. */
-  *[Symbol.iterator](): IterableIterator<Entry> {
-    for (const [pair] of this.#iterator) yield splitPair(pair);
+  [Symbol.iterator](): IterableIterator<Entry> {
+    return splitPairs(this.#iterator);
   }
 
   /** Refuses further calls. */

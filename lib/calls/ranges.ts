@@ -1,5 +1,5 @@
 // Calls that find records by their place in the order.
-import { toCount, toFlag, toSettings, toText } from '../core/arguments.js';
+import { toCount, toFlag, toSettings, toText, wrongType } from '../core/arguments.js';
 import type { Status } from '../core/status.js';
 import type { Data, Entry, Range } from '../core/types.js';
 import type { Reader } from '../wire/reader.js';
@@ -159,6 +159,7 @@ export class Scan<T> implements Call<[], T[]> {
 export const removeRange = defineCall(
   'write',
   (writer, range: Range | undefined) => {
+    if (range === undefined) throw wrongType('the range', 'an object ({} is all records)', range);
     const { bytes, limit } = captureRange(range);
     writer.begin(op.removeRange).raw(bytes).f64(limit);
   },

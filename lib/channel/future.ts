@@ -1,3 +1,4 @@
+import { inspectSymbol } from '../core/inspect.js';
 import { fault, Status } from '../core/status.js';
 
 /**
@@ -34,6 +35,11 @@ export const Future: abstract new () => Future<unknown> = class Future {
 export abstract class Producer {
   /** Blocks for at most this long, and settles the Futures that have finished. */
   abstract advance(milliseconds: number): void;
+
+  /** Keeps the whole channel out of a printed Future. */
+  [inspectSymbol](): string {
+    return 'pending';
+  }
 }
 
 class Failure {

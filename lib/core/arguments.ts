@@ -4,9 +4,18 @@ import type { Data, PathLike, Records } from './types.js';
 
 export function wrongType(what: string, expected: string, value: unknown): TypeError {
   let given: string = typeof value;
-  if (value === null || value === undefined || Number.isNaN(value)) given = String(value);
+  if (value === null || (given === 'number' && !Number.isFinite(value))) given = String(value);
   else if (given === 'object') given = Object.prototype.toString.call(value).slice(8, -1);
   return new TypeError(`${what} must be ${expected}, not ${given}`);
+}
+
+/** Without the exponent that `String` gives to huge and tiny numbers. */
+function decimalText(number: number): string {
+  const size = Math.abs(number);
+  if (size >= 1e21) return String(BigInt(number));
+  if (size >= 1e-6 || size === 0) return String(number);
+  const [digits, exponent] = String(size).replace('.', '').split('e-');
+  return `${number < 0 ? '-' : ''}0.${'0'.repeat(Number(exponent) - 1)}${digits}`;
 }
 
 /** Gives the text or the bytes that stand for a key or a value. */
@@ -19,9 +28,7 @@ export function toTextOrBytes(data: unknown, what: string): string | Uint8Array 
     return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
   }
   if (typeof data === 'bigint') return String(data);
-  if (typeof data === 'number' && Number.isFinite(data)) {
-    return String(Math.abs(data) < 1e21 ? data : BigInt(data));
-  }
+  if (typeof data === 'number' && Number.isFinite(data)) return decimalText(data);
   throw wrongType(`the ${what}`, 'a string, a typed array, a finite number or a bigint', data);
 }
 
@@ -83,10 +90,11 @@ export function checkFunction(value: unknown, what: string): void {
   if (typeof value !== 'function') throw wrongType(what, 'a function', value);
 }
 
+/** A Buffer, a Map or a promise would pass for an object with no settings, so they are refused. */
 export function toObject<T extends object>(value: T | undefined, what: string): Partial<T> {
   if (value === undefined) return {};
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) {
-    throw wrongType(what, 'an object', value);
+  if (typeof value !== 'object' || value === null || Symbol.iterator in value || 'then' in value) {
+    throw wrongType(what, 'a plain object', value);
   }
   return value;
 }

@@ -106,6 +106,8 @@ export class Status {
   }
 }
 
+Object.freeze(Status);
+
 function named(name: StatusName, all: readonly Status[]): Status {
   return all[names.indexOf(name)];
 }
