@@ -55,6 +55,12 @@ char* log_bytes(char* out, Bytes bytes) { return copy_bytes(store_var(out, bytes
 
 }  // namespace
 
+CommitLog::CommitLog(FileSystem& fs, std::shared_ptr<File> file)
+    : fs_(fs),
+      file_(std::move(file)),
+      settings_{load_le<uint32_t>(file_->data() + kShardsAt),
+                header_word(*file_, kCreatingAt) == 1} {}
+
 std::shared_ptr<CommitLog> CommitLog::adopt(FileSystem& fs, std::shared_ptr<File> file) {
   if (file->size() == 0) return nullptr;
   const char* header = file->data();
@@ -105,6 +111,7 @@ std::shared_ptr<CommitLog> CommitLog::install(FileSystem& fs, const std::string&
   replacement.file().write(kFirstRecord, records);
   replacement.file().sync();
   auto log = std::make_shared<CommitLog>(fs, replacement.shared_file());
+  log->end_ = log->flushed_end_ = kFirstRecord + records.size();
   if (previous == nullptr) {
     replacement.install();
     return log;
@@ -146,10 +153,6 @@ std::string CommitLog::clear_record() {
   return record;
 }
 
-CommitLog::Settings CommitLog::settings() const {
-  return {load_le<uint32_t>(file_->data() + kShardsAt), header_word(*file_, kCreatingAt) == 1};
-}
-
 void CommitLog::require_shards(size_t count) const {
   if (settings().shards == count) return;
   fail(Code::kInvalidArgument,
@@ -158,7 +161,7 @@ void CommitLog::require_shards(size_t count) const {
        file_->path());
 }
 
-uint64_t CommitLog::end() const { return header_word(*file_, kEndAt); }
+uint64_t CommitLog::announced_end() const { return header_word(*file_, kEndAt); }
 
 bool CommitLog::is_retired() const { return header_word(*file_, kRetiredAt) != 0; }
 
@@ -166,8 +169,9 @@ Bytes CommitLog::intact_records(uint64_t offset, bool salvage) const {
   // Within one boot nothing that was written is lost. After it, only what was flushed is certain.
   const uint64_t boot = fs_.boot_id();
   const bool same_boot = boot != 0 && boot == load_le<uint64_t>(file_->data() + kBootIdAt);
-  const uint64_t written = end();
-  const uint64_t certain = same_boot ? written : header_word(*file_, kFlushedAt).load();
+  const uint64_t flushed = header_word(*file_, kFlushedAt);
+  const uint64_t written = announced_end();
+  const uint64_t certain = same_boot ? std::max(written, flushed) : flushed;
   if (written > file_->size()) file_->refresh_size();
 
   const uint64_t limit = same_boot && !salvage ? std::min(written, file_->size()) : file_->size();
@@ -245,6 +249,7 @@ void CommitLog::append_record(uint64_t payload_size, Fill fill) {
   fill(record + kRecordHeadSize);
   seal_record(record, payload_size);
   header_word(*file_, kEndAt).store(stop, std::memory_order_release);
+  end_.store(stop, std::memory_order_release);
 }
 
 void CommitLog::append_as_given(std::span<const Change> changes) {
@@ -288,9 +293,9 @@ void CommitLog::flush() {
   const std::lock_guard guard(flushing_);
   if (flush_failure_) std::rethrow_exception(flush_failure_);
   try {
-    if (const uint64_t written = end(); written != header_word(*file_, kFlushedAt)) {
+    if (const uint64_t written = end(); written != flushed_end_) {
       file_->sync();
-      header_word(*file_, kFlushedAt) = written;
+      header_word(*file_, kFlushedAt) = flushed_end_ = written;
     }
     if (!name_is_durable_) fs_.sync_directory(parent_directory(file_->path()));
     name_is_durable_ = true;
@@ -301,6 +306,7 @@ void CommitLog::flush() {
 }
 
 void CommitLog::finish_creation() {
+  settings_.creating = false;
   header_word(*file_, kCreatingAt) = 0;
   file_->sync();
 }

@@ -33,15 +33,15 @@ class CommitLog {
   // A record for install().
   static std::string clear_record();
 
-  CommitLog(FileSystem& fs, std::shared_ptr<File> file) : fs_(fs), file_(std::move(file)) {}
+  CommitLog(FileSystem& fs, std::shared_ptr<File> file);
 
   const File& file() const { return *file_; }
   bool is_at(const std::string& path) const;
-  Settings settings() const;
+  Settings settings() const { return settings_; }
   // Throws unless the log is for that many shards.
   void require_shards(size_t count) const;
   // Where the writer says that its last commit ends.
-  uint64_t end() const;
+  uint64_t announced_end() const;
   // Whether the writer is about to replace or remove this file, or has.
   bool is_retired() const;
 
@@ -52,6 +52,7 @@ class CommitLog {
 
   // For the writer. Appending is for one thread at a time; flush() may run beside it.
 
+  uint64_t end() const { return end_.load(std::memory_order_acquire); }
   // Keeps keys and values as secret as the shards do.
   void encrypt_with(CodecKind kind, Bytes cipher_key);
   void append(std::span<const Change> changes);
@@ -70,9 +71,13 @@ class CommitLog {
 
   FileSystem& fs_;
   std::shared_ptr<File> file_;
+  Settings settings_;
   CodecKind cipher_kind_ = CodecKind::kNone;
   std::shared_ptr<const Codec> cipher_;
+  // The writer does not read these back from the file, which another program could change.
+  std::atomic<uint64_t> end_{0};
   std::mutex flushing_;
+  uint64_t flushed_end_ = 0;
   bool name_is_durable_ = false;
   std::exception_ptr flush_failure_;
 };

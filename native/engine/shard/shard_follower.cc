@@ -42,7 +42,7 @@ class ShardFollower final : public LoggedShards {
   bool is_stale() const override {
     if (interrupted_ || ShardGroup::is_stale()) return true;
     if (watch_) return watch_->has_changed();
-    return log_->end() != seen_end_ || log_->is_retired();
+    return log_->announced_end() != seen_end_ || log_->is_retired();
   }
 
   void refresh() override {
@@ -103,7 +103,7 @@ class ShardFollower final : public LoggedShards {
   }
 
   void read_log(const CommitLog& log) {
-    seen_end_ = log.end();
+    seen_end_ = log.announced_end();
     const Bytes records = log.intact_records(read_end_);
     if (!records.empty()) log.require_shards(shards().size());
     try {

@@ -247,7 +247,8 @@ class ShardWriter final : public LoggedShards {
     if (saved == CommitLog::kFirstRecord) return;
     const std::unique_lock hold(context().lock);
     const File& file = log_->file();
-    const Bytes later(file.data() + saved, log_->end() - saved);
+    std::string later(log_->end() - saved, '\0');
+    file.read(saved, later.data(), later.size());
     log_ =
         CommitLog::install(context().fs, file.path(), log_->settings(), later, log_.get(), &file);
     drained_end_ -= saved - CommitLog::kFirstRecord;
