@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "io/damaged_copy.h"
 #include "io/mapping_guard.h"
 #include "io/paths.h"
 #include "ulog/message_scanner.h"
@@ -36,6 +37,17 @@ bool store_has_staged_commit(MessageScanner scanner, const Reader& store) {
         entry.type == UpdateLogEntry::Type::kSet ? value == entry.value : !value;
   } while (scanner.next(entry));
   return std::all_of(agrees.begin(), agrees.end(), [](const auto& pair) { return pair.second; });
+}
+
+// A crash leaves zeros behind the last message, or a commit that starts with one.
+bool tail_may_hold_commits(File& file, uint64_t end) {
+  const Bytes tail(file.data() + end, file.size() - end);
+  if (tail.find_first_not_of('\0') == Bytes::npos) return false;
+  if (tail.front() != '\0') return true;
+  // `end` was reached from the size in the header, which has no checksum.
+  MessageScanner scanner(file, kHeaderSize);
+  for (UpdateLogEntry entry; scanner.next(entry);) continue;
+  return scanner.offset() != end;
 }
 
 }  // namespace
@@ -89,10 +101,12 @@ void LogWriter::resume(const Reader& store) {
   }
   end_ = scanner.offset();
   if (end_ == file_->size()) return;
+  // The file was cut off. It stays so, for readers to report.
+  if (end_ > file_->size()) return begin_file(number + 1);
 
-  // What lies behind the last message may be worth salvaging, so it is not written over.
+  // Tkrzw's reader cannot get past a tail, and old bytes must not turn up behind new messages.
+  if (tail_may_hold_commits(*file_, end_)) keep_damaged_copy(fs_, *file_);
   seal_file();
-  begin_file(number + 1);
 }
 
 void LogWriter::begin_file(uint64_t number) {
@@ -131,6 +145,7 @@ void LogWriter::store_header(uint64_t size, int64_t latest_millis) {
 }
 
 void LogWriter::seal_file() {
+  file_->truncate(end_);
   if (end_ > header_.size) {
     sync(*file_);
     store_header(end_, latest_millis_);
@@ -157,7 +172,6 @@ char* LogWriter::reserve(size_t size, int64_t millis) {
   check_usable();
   const std::lock_guard guard(mutex_);
   if (end_ >= max_file_size_ && end_ > kHeaderSize) {
-    file_->truncate(end_);
     seal_file();
     begin_file(header_.file_number + 1);
   }
@@ -214,7 +228,6 @@ void LogWriter::flush() {
 
 void LogWriter::close() {
   check_usable();
-  file_->truncate(end_);
   seal_file();
   file_.reset();
 }

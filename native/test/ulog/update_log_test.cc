@@ -229,6 +229,24 @@ TEST_CASE("old files may go, a gap is reported, and a later time reads on behind
   CHECK(test::code_thrown_by([&] { lines_in(disk, 0, "/logs/other"); }) == Code::kNotFound);
 }
 
+TEST_CASE("reopening trims a crashed file, and keeps a copy if commits may be in the tail") {
+  for (const bool damaged : {false, true}) {
+    SimulatedDisk disk;
+    Logged logged;
+    write_one_of_each(*logged.open(disk));
+    const std::string path = ulog::file_path(kPrefix, 0);
+    std::string crashed = disk.content(path);
+    if (damaged) crashed[crashed.find("b2")] = 'c';
+    disk.put(path, crashed);
+    const auto store = logged.open(disk);
+    const auto file = disk.open(path, OpenMode::kRead, {});
+    CHECK(ulog::read_header(*file).value_or(ulog::Header()).size == file->size());
+    CHECK(lines_in(disk) == (damaged ? Lines{"a=1"} : kOneOfEach));
+    REQUIRE(disk.list("/logs").size() == (damaged ? 2 : 1));
+    if (damaged) CHECK((disk.content(path + ".damaged") == crashed));
+  }
+}
+
 TEST_CASE("truncating the database is logged as a clear") {
   SimulatedDisk disk;
   Logged logged;
