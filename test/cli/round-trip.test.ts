@@ -1,5 +1,8 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { noTkrzw } from '../interop/support/tkrzw.js';
 import { workspace } from './run.js';
 
 type Pair = [Buffer, Buffer];
@@ -64,4 +67,23 @@ test('in the spreadsheet form no cell starts like a formula', () => {
   expect(tansu('export db.tkt --format csv --spreadsheet').out).toBe(
     `\ufeffkey (guarded),value (guarded)\n'=1+1,'@A1\na,' -2\nb,"x;=1"\n`,
   );
+});
+
+test.skipIf(noTkrzw)("our escaped TSV and flat records are Tkrzw's", () => {
+  const { tansu, fill, path, dir } = workspace();
+  const tkrzw = (line: string) => execFileSync('tkrzw_dbm_util', line.split(' '), { cwd: dir });
+  // We escape a leading byte-order mark, and Tkrzw does not.
+  const pairs = DATA['any bytes'].filter((pair) => !pair.join().includes('\ufeff'));
+  fill('db.tkt', pairs);
+  tkrzw('export --tsv --escape db.tkt theirs.tsv');
+  const theirs = readFileSync(path('theirs.tsv'));
+  expect(tansu('export db.tkt --escape').bytes.equals(theirs)).toBe(true);
+  for (const [file, flags] of [
+    ['ours.flat', ''],
+    ['ours.tsv', '--tsv --escape '],
+  ]) {
+    tansu(`export db.tkt ${file}`);
+    tkrzw(`import ${flags}${file}.tkt ${file}`);
+    expect(tansu(`export ${file}.tkt --escape`).bytes.equals(theirs), file).toBe(true);
+  }
 });

@@ -7,6 +7,7 @@ export interface Row {
   cells: string[];
   /** The line on which it starts. */
   line: number;
+  lastLine: number;
 }
 
 /** How the cells of our own export are written. Its header says so. */

@@ -40,9 +40,10 @@ function parserOptions(delimiter: string, firstLine: number, onRow: (row: Row) =
     relax_column_count: true,
     max_record_size: MAX_LINE_SIZE,
     on_record(cells: string[]) {
-      onRow({ cells, line });
-      for (const cell of cells) line += cell.match(/\r\n?|\n/g)?.length ?? 0;
-      line++;
+      let lastLine = line;
+      for (const cell of cells) lastLine += cell.match(/\r\n?|\n/g)?.length ?? 0;
+      onRow({ cells, line, lastLine });
+      line = lastLine + 1;
       return null;
     },
   };
@@ -190,7 +191,7 @@ class TableParser {
 
   #take(row: Row): void {
     const { first, hasHeader } = this.layout;
-    this.#nextLine = row.line + row.cells.join().split(/\r\n?|\n/).length;
+    this.#nextLine = row.lastLine + 1;
     if (hasHeader && row.line === first.line) return;
     // Escaped text is a program's: only a line with nothing on it is no record.
     const literal = this.#columns.marks.escaped;
