@@ -163,7 +163,7 @@ export interface OpenOptions extends FileOptions, LayoutOptions {
   maxCachedPages?: number | undefined;
   /** In-place files: how many free blocks to remember for reuse. */
   fbpCapacity?: number | undefined;
-  /** Positional hash and tree files: the bytes fetched by the first read of a record. */
+  /** No effect: the size of a record's first read is fixed. */
   minReadSize?: number | undefined;
   /**
    * Skip: the bytes of queued writes that are sorted in memory before they spill to a file.

@@ -18,10 +18,12 @@ void read_flag(OptionValue& value, OptionDraft& draft) {
 
 template <auto kField, uint64_t kMin, uint64_t kMax>
 void read_number(OptionValue& value, OptionDraft& draft) {
-  if (const auto n = value.tuning(kMin, kMax)) draft.*kField = *n;
+  if (const auto n = value.tuning(kMin, kMax)) draft.*kField = uint64_t{*n};
 }
 
 void ignore_flag(OptionValue& value, OptionDraft& /*draft*/) { value.boolean(); }
+
+void ignore_number(OptionValue& value, OptionDraft& /*draft*/) { value.tuning(0, kMaxNumber); }
 
 // `index` counts from the choice "default", which leaves the field empty.
 template <typename Enum>
@@ -137,7 +139,6 @@ constexpr OptionRule kOptionRules[] = {
     {"alignPow", read_number<&Options::align_pow, 0, 16>},
     {"numBuckets", read_number<&Options::num_buckets, 1, kMaxBucketCount>},
     {"fbpCapacity", read_number<&Options::fbp_capacity, 0, INT32_MAX>},
-    {"minReadSize", read_number<&Options::min_read_size, 0, kMiB>},
     {"skipBrokenRecords", read_flag<&Options::skip_broken_records>},
 
     {"maxPageSize", read_number<&Options::max_page_size, 1, kMaxThreeBytes>},
@@ -165,7 +166,8 @@ constexpr OptionRule kOptionRules[] = {
     // These have no meaning in our design.
     {"concurrent", ignore_flag},
     {"cacheBuckets", ignore_flag},
-    {"maxCachedRecords", [](OptionValue& value, OptionDraft&) { value.tuning(0, kMaxNumber); }},
+    {"maxCachedRecords", ignore_number},
+    {"minReadSize", ignore_number},
     {"pageUpdateMode",
      [](OptionValue& value, OptionDraft&) {
        value.choice({"default", "none", "write"}, {"pageupdate"});

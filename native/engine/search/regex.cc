@@ -68,8 +68,9 @@ struct Pcre2 {
 };
 
 const Pcre2& pcre2() {
-  static const Pcre2 loaded;
-  return loaded;
+  // Never destroyed: a pool thread may be searching while the process exits.
+  static const Pcre2* const loaded = new Pcre2;
+  return *loaded;
 }
 
 // Makes a PCRE2 object of `type`, such as "match_data", owned with its own free function.

@@ -44,7 +44,6 @@ struct Options {
   std::optional<uint32_t> align_pow;
   std::optional<uint64_t> num_buckets;
   std::optional<uint32_t> fbp_capacity;
-  std::optional<uint32_t> min_read_size;
   std::string cipher_key;
   bool skip_broken_records = false;
 
