@@ -5,6 +5,7 @@
 const fs = require('node:fs');
 const { tmpdir } = require('node:os');
 const path = require('node:path');
+const { stripVTControlCharacters } = require('node:util');
 const { AsyncDBM, DBM, Utility } = require('tansu-dbm');
 
 const WORD = /[\p{L}\p{N}][\p{L}\p{M}\p{N}]*(?:'\p{L}+)*/gu;
@@ -46,13 +47,19 @@ async function* readPieces(file) {
   }
 }
 
+function wordsIn(text) {
+  // A saved terminal log has colour codes, which would stick to the words.
+  const plain = stripVTControlCharacters(text);
+  return plain.normalize().toLowerCase().replaceAll('’', "'").match(WORD) ?? [];
+}
+
 async function countWords(files, databasePath) {
   const db = new AsyncDBM(await DBM.openAsync(databasePath));
   let total = 0;
   try {
     for (const file of files) {
       for await (const piece of readPieces(file)) {
-        const words = piece.normalize().toLowerCase().replaceAll('’', "'").match(WORD) ?? [];
+        const words = wordsIn(piece);
         await Promise.all(words.map((word) => db.increment(word)));
         total += words.length;
       }

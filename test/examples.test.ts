@@ -76,6 +76,7 @@ const text = "Café, CAFÉ and cafe\u0301: it's\r\nit’s 箪笥";
 
 test.for([
   ['UTF-8', text],
+  ['a log in colour', `\x1b[31m${text}\x1b[0m`],
   ['UTF-8 with a mark', `\ufeff${text}`],
   ['UTF-16', Buffer.from(`\ufeff${text}`, 'utf16le')],
   ['big-endian UTF-16', Buffer.from(`\ufeff${text}`, 'utf16le').swap16()],

@@ -211,10 +211,10 @@ describe('long calls', () => {
 
   test('an abort stops a call that is under way, and progress tells how far it was', async () => {
     const db = openForTest('');
-    db.setMulti(numbered(20_000, 'k'.repeat(500)));
+    db.setMulti(numbered(50_000, 'k'.repeat(40)));
     const controller = new AbortController();
     const reports: number[][] = [];
-    const search = new AsyncDBM(db).search('edit', 'p'.repeat(1000), {
+    const search = new AsyncDBM(db).search('edit', 'p'.repeat(400), {
       signal: controller.signal,
       onProgress(done, total) {
         reports.push([done, total]);
@@ -222,8 +222,16 @@ describe('long calls', () => {
       },
     });
     await expect(search).rejects.toMatchObject({ code: 'CANCELED_ERROR' });
-    expect(reports[0][1]).toBe(20_000);
-    expect(reports[0][0]).toBeLessThan(20_000);
+    expect(reports[0][1]).toBe(50_000);
+    expect(reports[0][0]).toBeLessThan(50_000);
+  });
+
+  test('a call rejects with what its onProgress throws', async () => {
+    const failure = new Error('no terminal');
+    const onProgress = () => {
+      throw failure;
+    };
+    await expect(new AsyncDBM(openForTest('')).verify({ onProgress })).rejects.toBe(failure);
   });
 
   test('signal and onProgress are checked, and refused by synchronous calls', async () => {
