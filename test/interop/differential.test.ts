@@ -1,7 +1,7 @@
 // The same seeded calls go to Tansu and to Tkrzw, and every answer must be the same.
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { scratchDir } from '../support/scratch.js';
+import { quickPath } from '../support/scratch.js';
 import { History, readAll, session } from './support/history.js';
 import { type Call, runTansu } from './support/tansu.js';
 import { expectValid, expectVerified, noTkrzw, runTkrzw } from './support/tkrzw.js';
@@ -68,7 +68,7 @@ function expectSameAnswers(calls: Call[], ours: unknown[], theirs: unknown[]) {
 
 describe.skipIf(noTkrzw)('given the same random calls', () => {
   test.each(CASES)('%s %s answers as Tkrzw does, and swaps files with it', (extension, params) => {
-    const dir = scratchDir();
+    const dir = dirname(quickPath());
     const [ours, theirs] = [join(dir, `ours.${extension}`), join(dir, `theirs.${extension}`)];
     const history = new History(SEED * 1000 + params.length + extension.charCodeAt(2), {
       emptyValues: extension.length === 3,

@@ -1,9 +1,9 @@
 // What passes between the two besides whole databases: update logs, exports and merged files.
 import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { DBM } from 'tansu-dbm';
 import { describe, expect, test } from 'vitest';
-import { scratchDir } from '../support/scratch.js';
+import { quickPath } from '../support/scratch.js';
 import { History, readAll, session } from './support/history.js';
 import { type Call, runTansu } from './support/tansu.js';
 import { expectValid, noTkrzw, runTkrzw, tool } from './support/tkrzw.js';
@@ -19,7 +19,7 @@ describe.skipIf(noTkrzw)('update logs', () => {
   };
 
   test.each(['tkh', 'tkt', 'tkmb'])("of a .%s file read in tkrzw_ulog_util as Tkrzw's", (type) => {
-    const dir = scratchDir();
+    const dir = dirname(quickPath());
     for (const [name, run] of Object.entries({ ours: runTansu, theirs: runTkrzw })) {
       session(run, join(dir, `${name}.${type}`), logParams(join(dir, `${name}-log`)), writes(1));
     }
@@ -32,7 +32,7 @@ describe.skipIf(noTkrzw)('update logs', () => {
   });
 
   test('are continued by either side, and replayed by both', () => {
-    const dir = scratchDir();
+    const dir = dirname(quickPath());
     const [path, prefix, replayed] = [join(dir, 'db.tkh'), join(dir, 'log'), join(dir, 'new.tkh')];
     const history = new History(2);
     for (const run of [runTansu, runTkrzw, runTansu]) {
@@ -51,7 +51,7 @@ describe.skipIf(noTkrzw)('flat records', () => {
     ['Tansu', runTansu, runTkrzw],
     ['Tkrzw', runTkrzw, runTansu],
   ])('exported by %s are imported by the other side', (_, from, to) => {
-    const dir = scratchDir();
+    const dir = dirname(quickPath());
     const flat = join(dir, 'export.flat');
     // The last value is empty, which Tkrzw cannot read from an export of its own.
     const writes: Call[] = [...new History(3).writes(300), ['set', '\xff', '']];
@@ -65,7 +65,7 @@ describe.skipIf(noTkrzw)('flat records', () => {
   });
 
   test('behind an in-memory database load in Tkrzw though the last value is empty', () => {
-    const path = join(scratchDir(), 'db.tkmb');
+    const path = quickPath('db.tkmb');
     session(runTansu, path, '', [['set', 'key', '']]);
     expect(readAll(runTkrzw, path)).toEqual([['key', '']]);
   });
@@ -75,7 +75,7 @@ describe.skipIf(noTkrzw)('skip files', () => {
   test.each(['', 'reducer=concattab', 'reducer=totalbe'])(
     'merge alike on both sides: %s',
     (how) => {
-      const dir = scratchDir();
+      const dir = dirname(quickPath());
       const history = new History(4, { keys: 40 });
       const sources = [runTansu, runTkrzw].map((run, i) => {
         const path = join(dir, `source${i}.tks`);

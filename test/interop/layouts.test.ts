@@ -1,7 +1,6 @@
 // Every layout of a file, made by one side and then changed by each in turn.
-import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { scratchDir } from '../support/scratch.js';
+import { quickPath } from '../support/scratch.js';
 import { History, readAll, session } from './support/history.js';
 import { type Call, type Runner, runTansu } from './support/tansu.js';
 import { expectValid, noTkrzw, runTkrzw } from './support/tkrzw.js';
@@ -45,7 +44,7 @@ const LAYOUTS: [extension: string, params: string][] = [
 const SETTINGS = ['update_mode', 'record_crc_mode', 'record_comp_mode', 'offset_width'];
 
 function passAround(maker: Runner, taker: Runner, extension: string, params: string, seed: number) {
-  const path = join(scratchDir(), `db.${extension}`);
+  const path = quickPath(`db.${extension}`);
   const history = new History(seed, { keys: 60 });
   // Tkrzw sets up an 8 MiB dictionary for every value that it compresses with LZMA.
   const writes = () => history.writes(params.includes('LZMA') ? 12 : 120);

@@ -1,14 +1,13 @@
-import { join } from 'node:path';
 import { DBM } from 'tansu-dbm';
 import { describe, expect, test } from 'vitest';
-import { scratchDir } from '../support/scratch.js';
+import { quickPath } from '../support/scratch.js';
 import { session } from './support/history.js';
 import { runTansu } from './support/tansu.js';
 import { noTkrzw, runTkrzw, startTkrzw } from './support/tkrzw.js';
 
 describe.skipIf(noTkrzw).each(['tkh', 'tkt', 'tks', 'tkmt'])('the lock on a .%s file', (type) => {
   const create = () => {
-    const path = join(scratchDir(), `db.${type}`);
+    const path = quickPath(`db.${type}`);
     session(runTansu, path, '', [['set', 'key', 'value']]);
     return path;
   };

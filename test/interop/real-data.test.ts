@@ -1,7 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { scratchDir } from '../support/scratch.js';
+import { scratchPath } from '../support/scratch.js';
 import { session } from './support/history.js';
 import { type Call, type Pair, runTansu } from './support/tansu.js';
 import { expectValid, isMissing, noTkrzw, runTkrzw } from './support/tkrzw.js';
@@ -24,7 +23,7 @@ describe.skipIf(noTkrzw || noData)('the word list and the Unicode database', () 
     ['tkt', 'Tansu'],
     ['tks', 'Tkrzw'],
   ])('in a .%s file written by %s are read back by both sides', (extension, writer) => {
-    const path = join(scratchDir(), `real.${extension}`);
+    const path = scratchPath(`real.${extension}`);
     const records = realRecords();
     expect(records.length).toBeGreaterThan(130_000);
     const sets = records.map((record): Call => ['set', ...record]);

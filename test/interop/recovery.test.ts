@@ -1,9 +1,8 @@
 // Tkrzw dies with a file open. Each side then recovers its own copy, and they must agree.
 import { copyFileSync, readFileSync, statSync, truncateSync } from 'node:fs';
-import { join } from 'node:path';
 import { DBM } from 'tansu-dbm';
 import { describe, expect, test } from 'vitest';
-import { scratchDir } from '../support/scratch.js';
+import { quickPath } from '../support/scratch.js';
 import { History, readAll, session } from './support/history.js';
 import { type Call, type Runner, runTansu } from './support/tansu.js';
 import { expectValid, noTkrzw, runTkrzw } from './support/tkrzw.js';
@@ -21,7 +20,7 @@ const FILES: [extension: string, params: string][] = [
 
 /** Leaves the file as Tkrzw's death does, some writes after a synchronize. */
 function crash(extension: string, params: string, lateWrites = 200): string {
-  const path = join(scratchDir(), `crashed.${extension}`);
+  const path = quickPath(`crashed.${extension}`);
   const history = new History(params.length, { keys: 300 });
   runTkrzw([
     ['open', path, params],
@@ -103,7 +102,7 @@ describe.skipIf(noTkrzw).each(FILES)(
 );
 
 test.skipIf(noTkrzw)('a recovered tree keeps its comparator, which Tkrzw would lose', () => {
-  const path = join(scratchDir(), 'numbers.tkt');
+  const path = quickPath('numbers.tkt');
   const sets = ['100', '9', '20'].map((key): Call => ['set', key, 'v']);
   runTkrzw([['open', path, 'key_comparator=DecimalKeyComparator'], ...sets, ['synchronize']]);
   session(runTansu, path, 'restore_mode=RESTORE_DEFAULT:RESTORE_NO_SHORTCUTS', [['set', '3', 'v']]);

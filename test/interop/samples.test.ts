@@ -1,10 +1,10 @@
 // Files that real Tkrzw wrote, kept in test/fixtures/tkrzw. These tests need no Tkrzw.
 import { copyFileSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { DBM, Index } from 'tansu-dbm';
 import { describe, expect, test } from 'vitest';
-import { scratchDir } from '../support/scratch.js';
+import { quickPath } from '../support/scratch.js';
 import { readAll } from './support/history.js';
 import { type Pair, raw, recordsOf, runTansu } from './support/tansu.js';
 import { expectValid, expectVerified, filesOf, noTkrzw, runTkrzw } from './support/tkrzw.js';
@@ -33,7 +33,7 @@ function expectedRecords(sample: Sample): Pair[] {
 }
 
 function copyOf(sample: Sample): string {
-  const dir = scratchDir();
+  const dir = dirname(quickPath());
   for (const file of filesOf(sample.path, sample.params)) {
     copyFileSync(fixture(file), join(dir, file));
   }
