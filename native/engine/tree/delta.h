@@ -57,7 +57,7 @@ class Delta {
     uint64_t size = static_cast<uint8_t>(*in);
     if (size < 0x80) return {in + 1, size};
     const char* start = load_var(in, in + kMaxVarSize, size);
-    return start != nullptr ? Bytes(start, size) : Bytes(in, 0);
+    return start != nullptr ? Bytes(start, size) : Bytes(in, in);
   }
 
   const char* encoded_ = nullptr;

@@ -3,9 +3,8 @@
 namespace tansu::tree {
 namespace {
 
-// After this many removals in a row a cursor looks for a dead span, and after that many it records
-// one.
-constexpr uint64_t kStepsPerLookup = 4;
+// After this many removals in a row, and at each doubling, a cursor looks for a dead span.
+constexpr uint64_t kStepsBeforeLookup = 4;
 constexpr uint64_t kStepsWorthRecording = 24;
 
 }  // namespace
@@ -80,9 +79,10 @@ void MergedCursor::skip_removals() {
   do {
     last = changes_.delta().key();
     changes_.next();
-    if (++steps % kStepsPerLookup != 0 || !std::has_single_bit(steps)) continue;
+    ++steps;
+    if (steps < kStepsBeforeLookup || !std::has_single_bit(steps)) continue;
     if (const auto end = moment_.dead_spans().far_end(last, reverse)) {
-      const Seek seek{.key = *end, .reverse = reverse, .expected = kStepsPerLookup};
+      const Seek seek{.key = *end, .reverse = reverse, .expected = kStepsBeforeLookup};
       changes_ = LayerWalker(moment_, seek);
       leaves_ = LeafWalker(moment_.pages(), seek);
     }

@@ -75,29 +75,18 @@ void Moment::put(Delta delta) {
   layers_.front().put(delta);
 }
 
-void Moment::put(std::span<const Delta> deltas) {
-  std::array<Bytes, kPrefetchBatch> keys;
-  while (!deltas.empty()) {
-    const std::span<const Delta> batch = deltas.first(std::min(deltas.size(), keys.size()));
-    if (batch.size() > 1) {
-      for (size_t i = 0; i < batch.size(); ++i) keys[i] = batch[i].key();
-      layers_.front().prefetch({keys.data(), batch.size()}, false);
-    }
-    for (const Delta delta : batch) put(delta);
-    deltas = deltas.subspan(batch.size());
-  }
-}
-
 void Moment::apply(Bytes commit) {
   std::array<Delta, kPrefetchBatch> batch;
-  size_t count = 0;
-  do {
+  std::array<Bytes, kPrefetchBatch> keys;
+  for (size_t count = batch.size(); count == batch.size();) {
     for (count = 0; count < batch.size(); ++count) {
       batch[count] = Delta::take(commit);
       if (!batch[count]) break;
+      keys[count] = batch[count].key();
     }
-    put({batch.data(), count});
-  } while (count == batch.size());
+    if (count > 1) layers_.front().prefetch({keys.data(), count}, false);
+    for (size_t i = 0; i < count; ++i) put(batch[i]);
+  }
 }
 
 void Moment::add_layer() { layers_.insert(layers_.begin(), DeltaTable(comparator())); }

@@ -34,7 +34,7 @@ class Moment final : public Reader {
 
   // Puts the deltas of one commit, as the log holds them, into the newest layer.
   void apply(Bytes commit);
-  void put(std::span<const Delta> deltas);
+  void put(Delta delta);
   // The newest layer keeps this alive.
   void retain(std::shared_ptr<const void> owner) { layers_.front().retain(std::move(owner)); }
   void add_layer();
@@ -53,7 +53,6 @@ class Moment final : public Reader {
   void release();
 
  private:
-  void put(Delta delta);
   void keep_totals(Delta delta);
 
   PageTree pages_;

@@ -11,7 +11,8 @@ void add_to_property(Properties& properties, const std::string& name, const std:
   if (text.empty()) return;
   for (auto& [key, value] : properties) {
     if (key != name) continue;
-    value = value.empty() || value == "none" ? text : value + "; " + text;
+    if (value == "none") value.clear();
+    value.append(value.empty() ? "" : "; ").append(text);
     return;
   }
   properties.emplace_back(name, text);

@@ -78,6 +78,7 @@ bool load_leaf(const PageFile& pages, PageId id, TreeLoader& loader) {
     body = source.read(id, scratch);
   } catch (const Error& error) {
     if (error.code() != Code::kBrokenData) throw;
+    return false;
   }
   if (body.size() < kLeafHeaderSize) return false;
   body.remove_prefix(kLeafHeaderSize);

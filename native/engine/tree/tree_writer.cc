@@ -185,6 +185,7 @@ void TreeWriter::start_log() {
 void TreeWriter::clear() {
   check_writable();
   checkpointer_.clear();
+  wrote_ = true;
   backlog_.restart(moment_);
 }
 

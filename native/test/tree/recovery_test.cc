@@ -105,6 +105,25 @@ TEST_CASE("after kills and then a power cut, the tree is no older than the last 
   }
 }
 
+TEST_CASE("replaying a long log keeps the last change of each key") {
+  SimulatedDisk disk;
+  Model model;
+  std::mt19937_64 random(9);
+  {
+    Tree tree(disk, kTreePath);
+    for (uint64_t n = 0; n < 5000; ++n) {
+      // The shared prefix shrinks as the log goes on, and some keys differ only far behind it.
+      const std::string key = numbered(random() % (n / 4 + 1)) + numbered(random() % 3, 12);
+      if (n % 5 == 4) {
+        CHECK(tree.remove(key) == (model.erase(key) == 1));
+      } else {
+        tree.set(key, model[key] = std::to_string(n));
+      }
+    }
+  }
+  Tree(disk, kTreePath).check_holds(model);
+}
+
 TEST_CASE("a log is never applied to a file that it does not continue") {
   SimulatedDisk disk;
   Model model;
