@@ -236,17 +236,33 @@ void TreeWriter::rebuild(const Options& options, Job& job) {
          "a rebuild cannot change keyComparator; export the records to a new tree", pages_->path());
   }
   std::unique_lock turn(checkpointer_.turn());
-  if (options.skip_broken_records || options.codec || options.update_mode ||
-      !options.cipher_key.empty()) {
+  const Options format = pages_->format();
+  if (options.skip_broken_records || (options.codec && options.codec != format.codec) ||
+      (options.update_mode && options.update_mode != format.update_mode) ||
+      (!options.cipher_key.empty() && options.cipher_key != options_.cipher_key)) {
     rebuild_exclusively(options, job);
   } else {
-    checkpoint(Holding::kNoLock);
+    checkpoint_for_rebuild(Holding::kNoLock, options, job);
     turn.unlock();
     pages_->hash().rebuild(options, job);
     turn.lock();
     checkpointer_.follow_file();
   }
   if (options.max_page_size || options.max_branches) set_page_limits(options);
+}
+
+// The log may hold more than the file can address. Then the wider addresses have to come first.
+void TreeWriter::checkpoint_for_rebuild(Holding holding, const Options& options, Job& job) {
+  try {
+    checkpoint(holding);
+  } catch (const Error&) {
+    if (!options.offset_width && !options.align_pow) throw;
+    Options wider;
+    wider.offset_width = options.offset_width;
+    wider.align_pow = options.align_pow;
+    pages_->hash().rebuild(wider, job);
+    checkpoint(holding);
+  }
 }
 
 // For a rebuild that changes what logs and readers rely on: how pages are stored, or which exist.
@@ -269,7 +285,7 @@ void TreeWriter::rebuild_exclusively(const Options& options, Job& job) {
     }
     checkpointer_.reload_pages();
   }
-  checkpoint(Holding::kStoreLock);
+  checkpoint_for_rebuild(Holding::kStoreLock, options, job);
   rebuild_pages(options);
   if (!options.cipher_key.empty()) {
     options_.cipher_key = options.cipher_key;

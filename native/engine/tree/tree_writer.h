@@ -42,6 +42,7 @@ class TreeWriter final : public TreeBase {
   void compact();
   // The caller of these holds the checkpointer's turn.
   void checkpoint(Holding holding);
+  void checkpoint_for_rebuild(Holding holding, const Options& options, Job& job);
   void rebuild_exclusively(const Options& options, Job& job);
   void set_page_limits(const Options& options);
 

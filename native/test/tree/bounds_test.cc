@@ -52,6 +52,21 @@ TEST_CASE("under churn the file stays within three times the live data and 16 MB
   CHECK(directory_size(dir) < 3 * kKeys * value.size());
 }
 
+TEST_CASE("a rebuild can widen a file whose log holds more than it can address") {
+  const TempDir dir;
+  Options options;
+  options.offset_width = 3;
+  options.align_pow = 0;
+  Tree tree(dir / "t.tkt", options);
+  Model model;
+  tree.fill(model, 0, 17, std::string(kMiB, 'v'));
+  CHECK(code_thrown_by([&] { tree->synchronize({}); }) != Code::kSuccess);
+  options.offset_width = 4;
+  tree.rebuild(options);
+  tree->close();
+  Tree(dir / "t.tkt", read_only()).check_holds(model);
+}
+
 TEST_CASE("a closed file is within 1.6 times its data, and ascending keys fill their pages") {
   for (const uint64_t stride : {1, 7919}) {
     const TempDir dir;
