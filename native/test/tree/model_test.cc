@@ -49,7 +49,7 @@ class ModelRun {
 
   void reopen() {
     tree_.reset();
-    tree_.emplace(disk_, kPath, options_);
+    tree_ = std::make_unique<Tree>(disk_, kPath, options_);
   }
 
   // Several spellings of one key, and the awkward keys of a bytewise order.
@@ -167,7 +167,7 @@ class ModelRun {
   Comparator comparator_;
   std::mt19937_64 random_;
   Model model_;
-  std::optional<Tree> tree_;
+  std::unique_ptr<Tree> tree_;
   uint64_t removal_percent_ = 0;
 };
 

@@ -217,7 +217,7 @@ TEST_CASE("the log of an encrypted tree shows neither keys nor values") {
 TEST_CASE("on a full disk a write leaves no trace, reads go on, and writing resumes") {
   SimulatedDisk disk;
   Model model;
-  std::optional<Tree> tree(std::in_place, disk, kTreePath, tiny_options());
+  auto tree = std::make_unique<Tree>(disk, kTreePath, tiny_options());
   tree->fill(model, 0, 100);
   disk.limit_space(disk.used_space());
   const std::string value(1000, 'v');
@@ -236,7 +236,7 @@ TEST_CASE("on a full disk a write leaves no trace, reads go on, and writing resu
     tree->set(numbered(0), model[numbered(0)] = "");
     code_thrown_by([&] { (*tree)->close(); });
     tree.reset();
-    tree.emplace(disk, kTreePath, tiny_options());
+    tree = std::make_unique<Tree>(disk, kTreePath, tiny_options());
     tree->check_holds(model);
   }
   disk.heal();

@@ -9,16 +9,20 @@ TEST_CASE("a reader beside a writer sees each commit, through checkpoints, rebui
   const TempDir dir;
   const std::string path = dir / "t.tkt";
   Model model;
-  std::optional<Tree> writer(std::in_place, path, tiny_options());
+  auto writer = std::make_unique<Tree>(path, tiny_options());
   Tree reader(path, read_only(tiny_options()));
+  const auto reopen = [&] {
+    writer.reset();
+    writer = std::make_unique<Tree>(path, tiny_options());
+  };
   const std::vector<std::function<void()>> events = {
       [] {},
       [&] { (*writer)->synchronize({}); },
       [&] { writer->rebuild(); },
-      [&] { writer.emplace(path, tiny_options()); },
+      reopen,
       [&] {
         (*writer)->close();
-        writer.emplace(path, tiny_options());
+        reopen();
       },
       [&] {
         writer->clear();
