@@ -56,7 +56,11 @@ function nextCall(history: History, extension: string, params: string): Call {
     return ['pushLast', history.value(), 1 + history.below(3)];
   }
   if (choice < 80 && ordered) return ['popFirst'];
-  return choice < 250 && ordered ? nextWalk(history, extension, params) : history.recordCall();
+  if (choice < 250 && ordered) return nextWalk(history, extension, params);
+  const call = history.recordCall();
+  if (extension !== 'tks' || call[0] !== 'compareExchangeMulti') return call;
+  // Here, unlike in its `remove`, Tkrzw spares the values of a key that are still queued.
+  return [call[0], call[1], call[2].filter(([, value]) => value !== null)];
 }
 
 function expectSameAnswers(calls: Call[], ours: unknown[], theirs: unknown[]) {

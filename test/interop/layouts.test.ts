@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { quickPath } from '../support/scratch.js';
 import { History, readAll, session } from './support/history.js';
 import { type Call, type Runner, runTansu } from './support/tansu.js';
-import { expectValid, noTkrzw, runTkrzw } from './support/tkrzw.js';
+import { expectValid, expectVerified, noTkrzw, runTkrzw } from './support/tkrzw.js';
 
 const MODES = ['UPDATE_IN_PLACE', 'UPDATE_APPENDING'];
 const CRCS = ['RECORD_CRC_NONE', 'RECORD_CRC_8', 'RECORD_CRC_16', 'RECORD_CRC_32'];
@@ -51,16 +51,19 @@ function passAround(maker: Runner, taker: Runner, extension: string, params: str
   const look: Call[] = [['synchronize'], ['records'], ['inspect', [...SETTINGS, 'align_pow']]];
   const arrive: Call[] = [['isHealthy'], ['inspect', ['auto_restored']], ...look];
 
+  const checkAfter = (writer: Runner) => (writer === runTansu ? expectValid : expectVerified)(path);
+
   let held = session(maker, path, params, [...writes(), ...look]).slice(-look.length);
+  checkAfter(maker);
   for (const run of [taker, maker]) {
-    expectValid(path);
     const answers = session(run, path, '', [...arrive, ...writes(), ...look]);
     expect(answers.slice(0, arrive.length)).toEqual([true, ['false'], ...held]);
     expect(answers.at(-2)).not.toEqual(held[1]);
     held = answers.slice(-look.length);
+    checkAfter(run);
   }
   session(taker, path, '', [['rebuild']]);
-  expectValid(path);
+  checkAfter(taker);
   expect(readAll(maker, path)).toEqual(held[1]);
 }
 

@@ -1,4 +1,4 @@
-// Files that real Tkrzw wrote, kept in test/fixtures/tkrzw. These tests need no Tkrzw.
+// Files that real Tkrzw wrote, kept in test/fixtures/tkrzw. Most tests need no Tkrzw.
 import { copyFileSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -84,7 +84,9 @@ describe.each(samples('dbm'))('$name', (sample) => {
   });
 
   // Debian's Tkrzw has neither the ciphers nor the big-endian comparators.
-  test.skipIf(noTkrzw || /rc4|aes|signed|float/.test(sample.name))('goes back to Tkrzw', () => {
+  if (/rc4|aes|signed|float/.test(sample.name)) return;
+
+  test.skipIf(noTkrzw)('goes back to Tkrzw', () => {
     const path = copyOf(sample);
     const expected = change(sample, path);
     expect(readAll(runTkrzw, path, sample.params)).toEqual(expected);
