@@ -41,7 +41,7 @@ class Killer {
   activities = {};
   writers = {};
   acknowledged = 0;
-  #kills = 0;
+  kills = 0;
   #ledger = new Ledger();
   #progress = { generation: 0, asked: 0, acknowledged: 0, activity: 'starting' };
   #opening = 'creating';
@@ -57,23 +57,25 @@ class Killer {
   }
 
   async killOnce() {
-    const [aim, longest] = AIMS[this.#kills % AIMS.length];
-    const plan = this.#plan(aim, WRITERS[this.#kills++ % WRITERS.length]);
+    const [aim, longest] = AIMS[this.kills % AIMS.length];
+    const plan = this.#plan(aim, WRITERS[this.kills++ % WRITERS.length]);
     writeFileSync(plan.progressPath, '');
     await runAndKill(plan, longest * this.#random() ** 2);
     this.#takeStock(plan, readProgress(plan.progressPath) ?? plan.progress);
     try {
       // A victim that is to die in recovery needs the files as this one left them.
-      this.#check(plan, AIMS[this.#kills % AIMS.length][0] !== 'recovering');
+      this.#check(plan, AIMS[this.kills % AIMS.length][0] !== 'recovering');
     } catch (cause) {
       const circumstances = JSON.stringify({ ...plan, progress: this.#progress });
-      throw new Error(`kill ${this.#kills} broke the database: ${circumstances}`, { cause });
+      throw new Error(`kill ${this.kills} broke the database: ${circumstances}`, { cause });
     }
   }
 
   #plan(aim, writer) {
     const { file, options } = this.#layout;
     const sometimes = (extra) => (this.#random() < 0.15 ? extra : {});
+    const flushing = sometimes({ durability: 'disk' });
+    const hasRunUp = !flushing.durability && aim !== 'recovering' && aim !== 'creating';
     return {
       killer: process.pid,
       aim,
@@ -82,10 +84,12 @@ class Killer {
       dir: this.#dir,
       options: {
         ...options,
-        ...sometimes({ durability: 'disk' }),
+        ...flushing,
         ...sometimes({ file: 'pos-para' }),
         ...sometimes({ cacheSize: 64 * 1024 }),
       },
+      // Transfers before the clock starts, so that background work is often due or under way.
+      runUp: hasRunUp ? Math.floor(4000 * this.#random() ** 4) : 0,
       hard: this.#random() < 0.3,
       opening: this.#opening,
       progress: { ...this.#progress, activity: 'starting' },

@@ -54,7 +54,12 @@ function open(activity) {
   report({ activity });
   const db = DBM.open(pathOf(plan, progress.generation), plan.options);
   report({ activity: 'writing' });
-  return { db, adb: new AsyncDBM(db), ledger: new Ledger(db.entriesStr()) };
+  return {
+    db,
+    adb: new AsyncDBM(db),
+    chores: new AsyncDBM(db),
+    ledger: new Ledger(db.entriesStr()),
+  };
 }
 
 function close({ db }) {
@@ -69,14 +74,13 @@ async function write(session, transfers) {
 
 /** Writes while another thread does `chore`. */
 async function writeDuring(session, activity, chore) {
-  const chores = new AsyncDBM(session.db);
   report({ activity });
-  const done = chore(chores);
+  const done = chore(session.chores);
   arm();
-  while (!done.wait(0)) await write(session, 1);
+  do await write(session, 1);
+  while (!done.wait(0));
   done.get();
   report({ activity: 'writing' });
-  chores.destruct().get();
 }
 
 /** Each is one round of what the kill is aimed at, and gives the session for the next. */
@@ -86,7 +90,6 @@ const rounds = {
     arm();
   },
   async rebuilding(session) {
-    await write(session, 1);
     await writeDuring(session, 'rebuilding', (chores) => chores.rebuild());
   },
   async checkpointing(session) {
@@ -111,6 +114,7 @@ const rounds = {
 async function main() {
   if (plan.aim === 'recovering') arm();
   let session = open(plan.opening);
+  for (let i = 0; i < plan.runUp; i++) writers.batch(session);
   const round = rounds[plan.aim] ?? rounds.writing;
   while (process.ppid === plan.killer) session = (await round(session)) ?? session;
 }

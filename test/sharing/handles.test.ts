@@ -117,11 +117,13 @@ isolatedTest(ON_DISK.slice(2), 'the name of one shard does not open the whole da
 isolatedTest(EVERY_LAYOUT, 'copyFileData is one moment while writes go on', async (kit) => {
   const { assert, open, AsyncDBM, Ledger, transfersIn, dir, path } = kit;
   const db = open();
-  const writer = kit.startWorker(({ open, parent, Ledger }) => {
+  const writer = kit.startWorker(({ open, parent, Ledger, block }) => {
     const [shared, ledger] = [open(), new Ledger()];
     for (;;) {
       shared.batch(ledger.next());
       if (ledger.transfers === 400) parent.send();
+      // The audits must keep up.
+      if (ledger.transfers % 20 === 0) block(1);
     }
   });
   await writer.receive();
