@@ -1,5 +1,6 @@
 // Whichever call to the disk fails, the write leaves no trace, reads go on, writing resumes once
 // the disk works again, and the files reopen whole.
+#include <cinttypes>
 #include <cstdio>
 
 #include "crash/workload.h"
@@ -32,7 +33,6 @@ class FaultRun {
     surviving([&] { workload_.take(Workload::Step::kHardSync); });
     check_crashes();
     surviving([&] { workload_.close(); });
-    calls_ = disk_.calls();
     mend_disk();
     if (!workload_.is_open()) workload_.open("open");
     workload_.verify();
@@ -40,7 +40,7 @@ class FaultRun {
     if (disk_.open_files() != 0) throw Violation("a file is left open");
   }
 
-  uint64_t calls() const { return calls_; }
+  SimulatedDisk& disk() { return disk_; }
   bool has_struck() const { return disk_.failed_calls() > 0; }
 
  private:
@@ -101,7 +101,6 @@ class FaultRun {
   uint64_t seed_;
   SimulatedDisk disk_;
   Workload workload_;
-  uint64_t calls_ = 0;
   int errors_ = 0;
 };
 
@@ -109,20 +108,27 @@ class FaultRun {
 uint64_t fail_each_call(const Subject& subject, uint64_t seed, uint64_t stride) {
   constexpr size_t kCommits = 12;
   const std::string name = subject.name + ", seed " + std::to_string(seed);
+  // Any call can fail once. The lasting faults start at the calls that they affect.
+  std::vector<std::pair<Fault, uint64_t>> faults;
+  std::mutex mutex;
   FaultRun faultless(subject, seed);
+  faultless.disk().before_each_call([&](const DiskCall& call) {
+    const std::lock_guard guard(mutex);
+    faults.emplace_back(Fault::kOnce, call.number);
+    if (call.kind != DiskCall::Kind::kLook) faults.emplace_back(Fault::kUntilNoticed, call.number);
+    if (call.name == "grow" || call.name == "write")
+      faults.emplace_back(Fault::kDiskFull, call.number);
+  });
   telling(name, [&] { faultless.run(kCommits); });
   uint64_t struck = 0;
-  uint64_t turn = 0;
-  for (uint64_t call = 0; call < faultless.calls(); ++call) {
-    for (const Fault fault : {Fault::kOnce, Fault::kUntilNoticed, Fault::kDiskFull}) {
-      if (++turn % stride != 0) continue;
-      FaultRun run(subject, seed);
-      run.plant(fault, call);
-      telling(name + ", fault " + std::to_string(static_cast<int>(fault)) + " at call " +
-                  std::to_string(call),
-              [&] { run.run(kCommits); });
-      struck += run.has_struck() ? 1 : 0;
-    }
+  for (size_t i = seed % stride; i < faults.size(); i += stride) {
+    const auto [fault, call] = faults[i];
+    FaultRun run(subject, seed);
+    run.plant(fault, call);
+    telling(name + ", fault " + std::to_string(static_cast<int>(fault)) + " at call " +
+                std::to_string(call),
+            [&] { run.run(kCommits); });
+    struck += run.has_struck() ? 1 : 0;
   }
   return struck;
 }
@@ -130,22 +136,19 @@ uint64_t fail_each_call(const Subject& subject, uint64_t seed, uint64_t stride) 
 TEST_CASE("an I/O error at any call leaves no trace, and the work goes on") {
   const uint64_t wanted = soak_count();
   uint64_t total = 0;
-  std::map<std::string, uint64_t> tally;
   for (uint64_t seed = 1; seed <= 2 || total < wanted; ++seed) {
     const uint64_t before = total;
     for (Subject subject : all_subjects()) {
       if (seed % 2 == 0) subject.options.durability = Durability::kDisk;
       uint64_t struck = 0;
-      CHECK_NOTHROW(struck = fail_each_call(subject, seed, wanted > 0 ? 1 : 61));
-      tally[subject.name] += struck;
+      CHECK_NOTHROW(struck = fail_each_call(subject, seed, wanted > 0 ? 1 : 47));
       total += struck;
+      if (wanted == 0) continue;
+      std::printf("%8" PRIu64 " runs met an I/O error: %s, seed %" PRIu64 " (%" PRIu64 " so far)\n",
+                  struck, subject.name.c_str(), seed, total);
+      std::fflush(stdout);
     }
     REQUIRE(total > before);
-  }
-  if (wanted == 0) return;
-  tally["all, runs with an I/O error"] = total;
-  for (const auto& [what, count] : tally) {
-    std::printf("%8llu %s\n", static_cast<unsigned long long>(count), what.c_str());
   }
 }
 

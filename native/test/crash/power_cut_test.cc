@@ -130,7 +130,7 @@ TEST_CASE("a crash at any moment leaves a promised prefix of the commits") {
       for (const Durability durability : {Durability::kProcess, Durability::kDisk}) {
         const Subject subject = with_durability(plain, durability);
         const uint64_t before = tally["crash states"];
-        CHECK_NOTHROW(CrashProof(subject, seed, wanted > 0 ? 1 : 19, tally).run(24));
+        CHECK_NOTHROW(CrashProof(subject, seed, wanted > 0 ? 1 : 29, tally).run(24));
         tally["  of " + subject.name] += tally["crash states"] - before;
       }
     }

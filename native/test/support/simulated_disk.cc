@@ -27,7 +27,6 @@ SimulatedDisk::Turn SimulatedDisk::begin(DiskCall::Kind kind, std::string_view n
   }
   const bool looks = kind == DiskCall::Kind::kLook;
   const bool syncs = kind == DiskCall::Kind::kSync;
-  if (!looks) observe();
   const bool fails = call.number == faults_.failing_call ||
                      (faults_.lasting && !looks && call.number > faults_.failing_call);
   const bool ignored = syncs && faults_.ignores_sync && faults_.ignores_sync(call);
@@ -46,15 +45,14 @@ std::set<SimulatedDisk::Inode> SimulatedDisk::live_inodes() const {
 
 void SimulatedDisk::observe() {
   const std::lock_guard lock(mutex_);
-  for (const Inode& inode : live_inodes()) inode->observe();
+  for (const File* file : mappers_) open_.at(file)->observe();
 }
 
 // Other threads may be storing into mappings. A pass that finds nothing new has seen one moment.
 void SimulatedDisk::observe_one_moment() {
-  const std::set<Inode> inodes = live_inodes();
   for (bool changed = true; changed;) {
     changed = false;
-    for (const Inode& inode : inodes) changed |= inode->observe();
+    for (const File* file : mappers_) changed |= open_.at(file)->observe();
   }
 }
 

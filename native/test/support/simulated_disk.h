@@ -2,7 +2,8 @@
 //
 // It promises what the engine may assume of a disk and no more: a 512-byte sector is written whole
 // or not at all, a rename is atomic, and nothing is durable before its flush. Stores through a
-// mapping are noticed at each call that changes the disk, at observe() and at a crash.
+// mapping are noticed when the file is synced or closed, at observe() and at each crash state
+// taken.
 #pragma once
 
 #include <functional>
@@ -127,6 +128,8 @@ class SimulatedDisk final : public FileSystem {
   std::vector<EntryChange> unflushed_entries_;
   std::map<const File*, Inode> open_;
   std::set<const File*> writers_;
+  // Those that can store through a mapping.
+  std::set<const File*> mappers_;
   uint64_t next_inode_ = 1;
   uint64_t boot_id_ = 1;
 

@@ -18,10 +18,12 @@ class SimulatedDisk::OpenFile final : public File {
     if (access.mapped) set_data(inode_->memory());
     set_size(inode_->size());
     disk_.open_[this] = inode_;
+    if (access.mapped && writable_) disk_.mappers_.insert(this);
   }
 
   ~OpenFile() override {
     const std::lock_guard lock(disk_.mutex_);
+    if (disk_.mappers_.erase(this) > 0) inode_->observe();
     disk_.open_.erase(this);
     disk_.writers_.erase(this);
   }
@@ -61,6 +63,7 @@ class SimulatedDisk::OpenFile final : public File {
     if (size >= this->size()) return;
     const Turn turn = begin_change("truncate");
     turn.throw_if_failing();
+    inode_->observe();
     inode_->resize(size);
     set_size(size);
   }
@@ -121,6 +124,7 @@ class SimulatedDisk::OpenFile final : public File {
 
   void flush(std::string_view name, uint64_t offset, uint64_t size) {
     const Turn turn = disk_.begin(DiskCall::Kind::kSync, name, path());
+    inode_->observe();
     if (turn.fails) inode_->forget_dirty(offset, size);
     turn.throw_if_failing();
     if (!turn.ignored) inode_->flush(offset, size);
