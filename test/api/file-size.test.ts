@@ -55,3 +55,13 @@ test('a hash file of a fixed small width refuses the write that does not fit, an
   reopened.set(stored, value);
   expect(reopened.get(0)?.equals(value)).toBe(true);
 });
+
+test('a tree whose log has outgrown a fixed small width says so, and a rebuild gives it room', () => {
+  const db = openForTest(scratchPath('casket.tkt'), { offsetWidth: 3, alignPow: 0 });
+  const value = randomBytes(100_000);
+  for (let key = 0; key < 200; key++) db.set(key, value);
+  expect(() => db.synchronize()).toThrow(/offsetWidth/);
+  db.rebuild({ offsetWidth: 4 });
+  db.synchronize();
+  expect(db.verify()).toEqual({ ok: true, records: 200, problems: [] });
+});
