@@ -70,8 +70,8 @@ class SkipStore final : public Store {
     const auto empty = write_skip_file(current_->target(), "clear", {file().header()}, job);
     install(empty, current_->prepare(empty));
     queue_ = std::move(queue);
+    // The next flush syncs the directory: failing here would report a clear that has happened.
     ++clears_;
-    sync_directory();
   }
 
   void flush() override { synchronize({}); }
