@@ -119,6 +119,9 @@ export interface Addon {
   /** No other thread may write to the array. */
   setArray(scope: Handle, keySize: number, value: Uint8Array): undefined | null;
 
+  /** Writes UTF-8, which must fit with a byte to spare, and gives its size. Spoils what follows. */
+  writeString(text: string, memory: ArrayBufferLike, offset: number): number;
+
   /** `callback` runs on the event loop when a pool has a finished batch. */
   createWaker(callback: () => void): Waker | null;
   keepAlive(waker: Waker, keep: 0 | 1): void;

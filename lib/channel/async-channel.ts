@@ -94,7 +94,7 @@ export class AsyncChannel extends Producer implements Channel<'async'>, Queue, S
 
   /** Sends a call in a batch of its own, behind all earlier ones. Throws if its arguments are bad. */
   runAlone<A extends unknown[], R>(call: Call<A, R>, route: Route, ...args: A): Future<R> {
-    const writer = new Writer(Buffer.allocUnsafe(256), true);
+    const writer = new Writer(Buffer.allocUnsafeSlow(256), true);
     call.encode(writer, ...args);
     writer.finish();
     this.send();

@@ -3,7 +3,7 @@ import { checkKeyText, toTextOrBytes } from '../core/arguments.js';
 import { fault, Status } from '../core/status.js';
 import type { Data } from '../core/types.js';
 
-const { maxKeySize, maxValueSize, noBytes } = addon;
+const { maxKeySize, maxValueSize, noBytes, writeString } = addon;
 const MAX_COMMAND_SIZE = 2 ** 32 - 2 ** 20;
 
 /** Up to this length a loop in JavaScript beats a call into Node. */
@@ -39,14 +39,19 @@ export class Writer {
   /** The end of the last whole command. */
   private end = 0;
   private view: DataView;
+  private memory: ArrayBufferLike;
 
-  /** With `framed`, commands gather in the buffer, each behind its size. */
+  /**
+   * @param home Has its ArrayBuffer to itself.
+   * @param framed Commands gather in the buffer, each behind its size.
+   */
   constructor(
     private readonly home: Buffer,
     private readonly framed: boolean,
   ) {
     this.buffer = home;
     this.view = viewOf(home);
+    this.memory = home.buffer;
   }
 
   begin(operation: number): this {
@@ -140,10 +145,10 @@ export class Writer {
       room = Buffer.byteLength(data);
       checkSize(room, what, limit);
     }
-    this.reserve(4 + room);
+    this.reserve(4 + room + 1);
     const start = this.position + 4;
     const ascii = data.length <= SHORT_TEXT && copyAscii(data, this.buffer, start);
-    const size = ascii ? data.length : this.buffer.write(data, start, room);
+    const size = ascii ? data.length : writeString(data, this.memory, start);
     this.view.setInt32(this.position, size, true);
     this.position = start + size;
     return ascii;
@@ -165,6 +170,7 @@ export class Writer {
   private use(buffer: Buffer): void {
     this.buffer = buffer;
     this.view = viewOf(buffer);
+    this.memory = buffer.buffer;
   }
 }
 

@@ -65,6 +65,13 @@ class Arguments {
     return {static_cast<char*>(data), size};
   }
 
+  std::span<char> array_buffer(size_t index) const {
+    size_t size = 0;
+    void* data = nullptr;
+    check(napi_get_arraybuffer_info(env_, values_[index], &data, &size));
+    return {static_cast<char*>(data), size};
+  }
+
   Bytes array_bytes(size_t index) const {
     const std::span<char> bytes = array(index);
     return {bytes.data(), bytes.size()};

@@ -1,5 +1,7 @@
 // Direct paths for the commonest synchronous calls. Each takes a scope and the size of a key that
 // lies at the start of the shared command buffer.
+#include <algorithm>
+
 #include "binding/arguments.h"
 
 namespace tansu::binding {
@@ -40,13 +42,11 @@ napi_value get_string(const Arguments& arguments) {
 // (scope, key size, slab, offset). Gives the value's size if it was copied into the slab, where
 // lib/ can make a Buffer of it far cheaper than we can; else a Buffer.
 napi_value get_bytes(const Arguments& arguments) {
-  void* slab = nullptr;
-  size_t slab_size = 0;
-  Arguments::check(napi_get_arraybuffer_info(arguments.env(), arguments[2], &slab, &slab_size));
+  const std::span<char> slab = arguments.array_buffer(2);
   const size_t offset = arguments.u32(3);
   return read_value(arguments, [&](Bytes value) {
-    if (offset + value.size() < slab_size) {
-      copy_bytes(static_cast<char*>(slab) + offset, value);
+    if (offset + value.size() < slab.size()) {
+      copy_bytes(slab.data() + offset, value);
       return arguments.number(static_cast<int32_t>(value.size()));
     }
     napi_value buffer = nullptr;
@@ -75,14 +75,48 @@ napi_value set_shared(const Arguments& arguments) {
                      arguments.environment().command_bytes(key.size(), arguments.u32(2)));
 }
 
+// Writes a string as UTF-8 and returns its size. `room` exceeds that by a byte at least.
+// V8 encodes at over a nanosecond a character but copies far faster, so ASCII is narrowed here.
+size_t encode_string(napi_env env, napi_value string, char* out, size_t room) {
+  constexpr size_t kBlock = 16;
+  std::array<char16_t, 1024> units;
+  size_t size = 0;
+  Arguments::check(
+      napi_get_value_string_utf16(env, string, units.data(), units.size() - kBlock, &size));
+  if (size + kBlock + 1 < units.size() && size + kBlock < room) {
+    std::fill_n(units.begin() + static_cast<ptrdiff_t>(size), kBlock, u'\0');
+    char16_t bits = 0;
+    for (size_t at = 0; at < size; at += kBlock) {
+      // Blocks of a fixed size, which the compiler turns into vector instructions.
+      std::array<char, kBlock> block;
+      for (size_t i = 0; i < kBlock; ++i) {
+        bits |= units[at + i];
+        block[i] = static_cast<char>(units[at + i]);
+      }
+      std::memcpy(out + at, block.data(), kBlock);
+    }
+    if (bits < 0x80) return size;
+  }
+  Arguments::check(napi_get_value_string_utf8(env, string, out, room, &size));
+  return size;
+}
+
 // (scope, key size, string). lib/ has made sure that its UTF-8 fits behind the key.
 napi_value set_string(const Arguments& arguments) {
   const Bytes key = shared_key(arguments);
   char* value = arguments.environment().command_space() + key.size();
-  size_t size = 0;
-  Arguments::check(napi_get_value_string_utf8(arguments.env(), arguments[2], value,
-                                              Environment::kBufferSize - key.size(), &size));
-  return store_value(arguments, key, {value, size});
+  const size_t room = Environment::kBufferSize - key.size();
+  return store_value(arguments, key,
+                     {value, encode_string(arguments.env(), arguments[2], value, room)});
+}
+
+// (string, ArrayBuffer, offset). Gives the size. It may overwrite anything past the offset.
+napi_value write_string(const Arguments& arguments) {
+  const std::span<char> memory = arguments.array_buffer(1);
+  const size_t offset = std::min<size_t>(arguments.u32(2), memory.size());
+  const size_t size =
+      encode_string(arguments.env(), arguments[0], memory.data() + offset, memory.size() - offset);
+  return arguments.number(static_cast<int32_t>(size));
 }
 
 // (scope, key size, Uint8Array)
@@ -104,7 +138,7 @@ constexpr std::array kDirectExports = {
     Export{"getString", entry<get_string, 2>}, Export{"getBytes", entry<get_bytes, 4>},
     Export{"has", entry<has_record, 2>},       Export{"setShared", entry<set_shared, 3>},
     Export{"setString", entry<set_string, 3>}, Export{"setArray", entry<set_array, 3>},
-    Export{"remove", entry<remove_key, 2>},
+    Export{"remove", entry<remove_key, 2>},    Export{"writeString", entry<write_string, 3>},
 };
 
 }  // namespace

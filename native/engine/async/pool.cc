@@ -16,9 +16,16 @@ constexpr microseconds kOwnerSpin{25};
 constexpr microseconds kBusyGap{300};
 constexpr std::chrono::seconds kIdleLife{1};
 
+// A batch that runs for longer than this is taken to be waiting for the disk.
+constexpr microseconds kShortBatch{2000};
+
+size_t core_count() {
+  static const size_t count = std::thread::hardware_concurrency();
+  return count;
+}
+
 void spin_until(const std::atomic<bool>& flag, microseconds limit) {
-  static const bool has_other_core = std::thread::hardware_concurrency() > 1;
-  if (!has_other_core) return;
+  if (core_count() < 2) return;
   const auto deadline = std::chrono::steady_clock::now() + limit;
   while (!flag.load(std::memory_order_relaxed) && std::chrono::steady_clock::now() < deadline) {
     cpu_relax();
@@ -119,8 +126,19 @@ bool Pool::can_start_next() const {
   });
 }
 
+// With no core to spare, one more thread would only take the owner's. A thread that is busy with
+// a short batch gets to the next one soon enough.
+bool Pool::is_worth_another_thread() const {
+  const Clock::time_point lately = Clock::now() - kShortBatch;
+  const auto busy =
+      static_cast<size_t>(std::ranges::count_if(running_, [&](const Running& running) {
+        return running.holds_up_others && running.started > lately;
+      }));
+  return busy == 0 || busy + 1 < core_count();
+}
+
 void Pool::find_thread_for_next() {
-  if (!can_start_next()) return;
+  if (!can_start_next() || !is_worth_another_thread()) return;
   if (has_spinner_) return spinner_wanted_.store(true, std::memory_order_relaxed);
   if (sleepers_ > 0) return work_ready_.notify_one();
   threads_.remove_if([](Thread& thread) {

@@ -46,6 +46,7 @@ class Pool {
 
   struct Running {
     Batch* batch;
+    Clock::time_point started = Clock::now();
     bool holds_up_others = true;
   };
 
@@ -56,6 +57,7 @@ class Pool {
 
   // mutex_ is held.
   bool can_start_next() const;
+  bool is_worth_another_thread() const;
   void find_thread_for_next();
   bool await_work(std::unique_lock<std::mutex>& guard, bool& expects_more);
   void run_next(std::unique_lock<std::mutex>& guard);
