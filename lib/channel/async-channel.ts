@@ -13,7 +13,7 @@ import { type Connection, type Queue, reservations } from './connection.js';
 import { type Future, failedFuture, Producer, settledFuture } from './future.js';
 import { checkControl, watch } from './long-call.js';
 import { scanAhead } from './scan-iterator.js';
-import { type Scheduled, schedule, waker } from './scheduler.js';
+import { maySettleEarly, type Scheduled, schedule, waker } from './scheduler.js';
 
 // A batch is sent when it has this many calls or bytes, so that the pool works while more are made.
 const FULL_CALLS = 128;
@@ -65,7 +65,7 @@ export class AsyncChannel extends Producer implements Channel<'async'>, Queue, S
     if (batch.size === 1) schedule(this);
     if (batch.size >= FULL_CALLS || this.writer.finishedSize >= FULL_BYTES) {
       this.send();
-      this.collect();
+      if (maySettleEarly()) this.collect();
     }
     return future;
   }

@@ -15,6 +15,7 @@ export interface Scheduled {
 const busy = new Set<Scheduled>();
 let scheduled = false;
 let keepsAlive = false;
+let microtasks: 'unwatched' | 'waiting' | 'ran' = 'unwatched';
 let sharedWaker: Waker | undefined;
 
 export function waker(): Waker {
@@ -28,6 +29,21 @@ export function schedule(client: Scheduled): void {
   requestTurn();
 }
 
+/**
+ * A loop that never yields needs its results taken as it goes, or they pile up. But callers that
+ * await would answer each result with a new call, and the event loop would never get its turn. So
+ * results are taken early only until microtasks have run.
+ */
+export function maySettleEarly(): boolean {
+  if (microtasks === 'unwatched') {
+    microtasks = 'waiting';
+    Promise.resolve().then(() => {
+      microtasks = 'ran';
+    });
+  }
+  return microtasks === 'waiting';
+}
+
 function requestTurn(): void {
   if (scheduled) return;
   scheduled = true;
@@ -36,6 +52,7 @@ function requestTurn(): void {
 
 function turn(): void {
   scheduled = false;
+  microtasks = 'unwatched';
   for (const client of busy) {
     if (!client.turn()) busy.delete(client);
   }

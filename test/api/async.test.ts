@@ -119,6 +119,22 @@ test('past 64 MiB of pending data the caller waits for the pool', async () => {
   expect(await adb.getStr('done')).toBe('200');
 });
 
+test('a thousand chains of awaited calls give the event loop a turn every few rounds', async () => {
+  const adb = new AsyncDBM(openForTest(''));
+  let left = 100_000;
+  let sinceTurn = 0;
+  let most = 0;
+  const chains = Array.from({ length: 1000 }, async () => {
+    for (; left > 0; left--) {
+      most = Math.max(most, ++sinceTurn);
+      await adb.get('a');
+    }
+  });
+  for (; left > 0; await nextTurn()) sinceTurn = 0;
+  await Promise.all(chains);
+  expect(most).toBeLessThanOrEqual(5000);
+});
+
 test('a chain of awaited calls lets timers run', async () => {
   const adb = new AsyncDBM(openForTest(''));
   await adb.setMulti(numbered(100));
