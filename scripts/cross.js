@@ -42,4 +42,12 @@ function crossToolchain(arch) {
   };
 }
 
-module.exports = { crossToolchain };
+/** Gives a directory with the libraries that the addon for `arch` loads at first use. */
+function runtimeLibraries(arch) {
+  const dir = join(root, 'build', `${arch}-libraries`);
+  const libraries = join(dir, 'usr', 'lib', TARGETS[arch].triple);
+  if (!existsSync(libraries)) unpackDebian(arch, ['libpcre2-8-0'], dir);
+  return libraries;
+}
+
+module.exports = { crossToolchain, runtimeLibraries };

@@ -10,6 +10,7 @@ const {
   writeFileSync,
 } = require('node:fs');
 const { join } = require('node:path');
+const { runtimeLibraries } = require('../cross.js');
 const { devDependencies } = require('../../package.json');
 const { root } = require('../shell.js');
 const { attempt, exec, expectMainJob } = require('./workbench.js');
@@ -126,7 +127,9 @@ function onRuntime(name, spec, args) {
 
 function onArm64(bench) {
   const wrapper = join(bench.dir, 'node-arm64');
-  const script = '#!/bin/sh\nexec qemu-aarch64 -L /usr/aarch64-linux-gnu "$0.real" "$@"\n';
+  const qemu = 'qemu-aarch64 -L /usr/aarch64-linux-gnu -E "LD_LIBRARY_PATH=$0.lib"';
+  const script = `#!/bin/sh\nexec ${qemu} "$0.real" "$@"\n`;
+  symlinkSync(runtimeLibraries('arm64'), `${wrapper}.lib`);
   symlinkSync(bench.node('20.20.2', 'arm64'), `${wrapper}.real`);
   writeFileSync(wrapper, script, { mode: 0o755 });
   expectMainJob(bench.installed, wrapper, ['required.js']);
