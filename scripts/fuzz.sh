@@ -42,7 +42,7 @@ for target in "$@"; do
   corpus=$build/corpus/$target
   log=$build/$target.log
   mkdir -p "$corpus"
-  fixtures_of "$target" | xargs -r cp -t "$corpus"
+  fixtures_of "$target" | while read -r fixture; do cp "$fixture" "$corpus/${fixture//\//-}"; done
   result=ok
   TANSU_FUZZ_TARGET=$target TANSU_FUZZ_SEEDS=$corpus $build/tansu_fuzz "$corpus" \
     -max_total_time="$seconds" -max_len=65536 -timeout=20 -rss_limit_mb=2048 -malloc_limit_mb=1100 \
