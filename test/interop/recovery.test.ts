@@ -101,6 +101,33 @@ describe.skipIf(noTkrzw).each(FILES)(
   },
 );
 
+test.skipIf(noTkrzw).each([
+  'num_buckets=7,update_mode=UPDATE_APPENDING',
+  'num_buckets=5000,update_mode=UPDATE_APPENDING',
+  'num_buckets=7,update_mode=UPDATE_IN_PLACE',
+])('where two leaves hold a key, the value is the one that Tkrzw picks (%s)', (params) => {
+  for (const seed of [1, 2, 3]) {
+    const path = quickPath(`crashed.${seed}.tkt`);
+    // So small a cache writes one half of a split leaf and not the other.
+    runTkrzw([
+      ['open', path, `${params},max_page_size=300,align_pow=4,max_cached_pages=32`],
+      ...new History(seed, { keys: 3000 }).writes(6000),
+    ]);
+    for (const mode of ['RESTORE_DEFAULT', 'RESTORE_DEFAULT:RESTORE_NO_SHORTCUTS']) {
+      const [ours, theirs] = [runTansu, runTkrzw].map(
+        (run, side) => onCopy(run, path, `${side}`, `restore_mode=${mode}`, [['records']]).answers,
+      );
+      expect(ours, mode).toEqual(theirs);
+    }
+    const [ours, theirs] = [runTansu, runTkrzw].map((run, side) => {
+      const restored = path.replace('crashed.', `restored${side}.`);
+      run([['restore', path, restored]]);
+      return readAll(run, restored);
+    });
+    expect(ours).toEqual(theirs);
+  }
+});
+
 test.skipIf(noTkrzw)('a recovered tree keeps its comparator, which Tkrzw would lose', () => {
   const path = quickPath('numbers.tkt');
   const sets = ['100', '9', '20'].map((key): Call => ['set', key, 'v']);

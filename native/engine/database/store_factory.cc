@@ -183,10 +183,15 @@ void restore_one_file(FileSystem& fs, const std::string& old_path, const std::st
                       std::optional<StoreType> named, const Options& options,
                       const RestoreOptions& restore) {
   const StoreType type = type_for_content(examine_file(fs, old_path), options, named, old_path);
-  if (type == StoreType::kHash) return restore_hash_file(fs, old_path, new_path, restore);
-  if (type == StoreType::kTree) return restore_tree_file(fs, old_path, new_path, restore);
-  if (type == StoreType::kSkip) return restore_skip_file(fs, old_path, new_path, restore);
-  restore_flat_file(fs, old_path, new_path);
+  if (type == StoreType::kHash) {
+    restore_hash_file(fs, old_path, new_path, restore);
+  } else if (type == StoreType::kTree) {
+    restore_tree_file(fs, old_path, new_path, restore);
+  } else if (type == StoreType::kSkip) {
+    restore_skip_file(fs, old_path, new_path, restore);
+  } else {
+    restore_flat_file(fs, old_path, new_path);
+  }
 }
 
 void remove_side_files(FileSystem& fs, const std::string& path) {

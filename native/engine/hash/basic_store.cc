@@ -1,6 +1,9 @@
 #include "hash/basic_store.h"
 
+#include <map>
+
 #include "hash/audit.h"
+#include "hash/live_records.h"
 #include "io/paths.h"
 #include "util/seconds.h"
 
@@ -50,6 +53,23 @@ Properties BasicStore::inspect() const {
     properties.emplace_back("kept_original", recovery_.kept_original);
   }
   return properties;
+}
+
+std::vector<std::string> BasicStore::keys_in_tkrzw_order() const {
+  const Layout& layout = shown_->header.layout;
+  using Place = std::pair<uint64_t, uint64_t>;
+  std::map<Place, std::string> placed;
+  LiveRecords live(*shown_->file, shown_->moment.end);
+  live.for_each_bucket(0, layout.buckets, [&](uint64_t bucket) {
+    for (const Record& record : live.of(bucket)) {
+      placed.emplace(layout.appending() ? Place{bucket, ~record.offset} : Place{0, record.offset},
+                     record.key());
+    }
+  });
+  std::vector<std::string> keys;
+  keys.reserve(placed.size());
+  for (auto& [place, key] : placed) keys.push_back(std::move(key));
+  return keys;
 }
 
 void BasicStore::show(const OpenFile& open, EmptyBuckets* empty_buckets) {

@@ -38,6 +38,7 @@ class BasicStore : public HashStore {
   std::shared_ptr<const HashView> view() const final {
     return make_view(shown_->file, shown_->moment);
   }
+  std::vector<std::string> keys_in_tkrzw_order() const final;
 
  protected:
   explicit BasicStore(StoreContext context) : context_(std::move(context)) {}

@@ -41,8 +41,10 @@ enum class Recovery : uint8_t {
   kNone,
   // Our own writer died. The file holds whole commits and the note of the last one.
   kOwnCommits,
-  // Another writer died, or records were damaged: single records were salvaged.
+  // Records were damaged, or not written as commits: single records were salvaged.
   kSalvaged,
+  // The same, from a file that Tkrzw left open.
+  kFromTkrzw,
 };
 
 class HashStore : public Store {
@@ -57,6 +59,8 @@ class HashStore : public Store {
   virtual CommitNote note() const = 0;
   // Null for an in-place file.
   virtual std::shared_ptr<const HashView> view() const = 0;
+  // All keys, as Tkrzw visits them: an in-place file by offset, an appending one chain by chain.
+  virtual std::vector<std::string> keys_in_tkrzw_order() const = 0;
 
   // The caller holds the lock exclusively.
   virtual void commit(std::span<const Change> changes, const CommitNote& note) = 0;
@@ -65,7 +69,7 @@ class HashStore : public Store {
 };
 
 // Replays the intact records of a possibly damaged file into a new one with the same settings.
-void restore_hash_file(FileSystem& fs, const std::string& old_path, const std::string& new_path,
-                       const RestoreOptions& options);
+Recovery restore_hash_file(FileSystem& fs, const std::string& old_path, const std::string& new_path,
+                           const RestoreOptions& options);
 
 }  // namespace tansu

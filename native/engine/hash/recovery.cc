@@ -15,6 +15,10 @@ std::shared_ptr<Writer> begin_in_place(const StoreContext& context, OpenFile ope
   return writer;
 }
 
+Recovery salvage_kind(const Header& header) {
+  return header.closed || header.has_state ? Recovery::kSalvaged : Recovery::kFromTkrzw;
+}
+
 // The records that survive a replay, and the file that they will make.
 struct Restoration {
   Restoration(const OpenFile& open, const ReplayBounds& bounds, const CommitNote& first_note)
@@ -42,7 +46,7 @@ std::shared_ptr<Writer> restore(const StoreContext& context, const Survey& surve
   const Replay& replay = restoration.replay;
   const bool whole_commits = header.has_state && header.layout.appending() && replay.damage.empty();
   report = whole_commits ? RecoveryReport{Recovery::kOwnCommits, "replayed"}
-                         : RecoveryReport{Recovery::kSalvaged, "salvaged"};
+                         : RecoveryReport{salvage_kind(header), "salvaged"};
 
   File& old = survey.open.file->file();
   NewFile fresh(context.fs, context.path, Purpose::kRestore, context.options, restoration.blueprint,
@@ -76,7 +80,7 @@ std::shared_ptr<Writer> try_recount(const StoreContext& context, const Survey& s
       (rolls_back && !unchanged)) {
     return nullptr;
   }
-  if (!unchanged) report = {Recovery::kSalvaged, "recounted"};
+  if (!unchanged) report = {salvage_kind(survey.open.header), "recounted"};
   OpenFile open = survey.open;
   open.moment = {audit.found, plan_replay(survey).second};
   open.header.closed = false;
@@ -124,8 +128,8 @@ std::shared_ptr<Writer> start_writing(const StoreContext& context, Survey survey
 
 namespace tansu {
 
-void restore_hash_file(FileSystem& fs, const std::string& old_path, const std::string& new_path,
-                       const RestoreOptions& options) {
+Recovery restore_hash_file(FileSystem& fs, const std::string& old_path, const std::string& new_path,
+                           const RestoreOptions& options) {
   using namespace hash;
   const std::shared_ptr<File> old = open_locked(fs, old_path, OpenMode::kRead, {}, {});
   if (const std::optional<FileInfo> existing = fs.stat(new_path); existing && existing->size > 0) {
@@ -157,6 +161,7 @@ void restore_hash_file(FileSystem& fs, const std::string& old_path, const std::s
   NewFile fresh(fs, new_path, Purpose::kRestore, {}, restoration.blueprint, old.get());
   restoration.fill(*fresh.writer());
   fresh.close_and_install(true);
+  return lost_header ? Recovery::kSalvaged : salvage_kind(header);
 }
 
 }  // namespace tansu

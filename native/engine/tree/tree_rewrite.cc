@@ -69,6 +69,18 @@ std::vector<PageId> live_page_ids(const PageFile& pages) {
   return ids;
 }
 
+// Of two leaves that hold a key, the one that comes later here wins.
+std::vector<PageId> leaves_by_precedence(const PageFile& pages, std::span<const PageId> ascending,
+                                         Recovery cause) {
+  if (cause != Recovery::kFromTkrzw) return {ascending.begin(), ascending.end()};
+  std::vector<PageId> ids;
+  for (const std::string& key : pages.read(std::mem_fn(&HashStore::keys_in_tkrzw_order))) {
+    if (key.size() == kIdSize && !is_inner(load_id(key.data()))) ids.push_back(load_id(key.data()));
+  }
+  std::reverse(ids.begin(), ids.end());
+  return ids;
+}
+
 // Returns false if some of the leaf could not be read.
 bool load_leaf(const PageFile& pages, PageId id, TreeLoader& loader) {
   const PageSource source = pages.source();
@@ -102,8 +114,8 @@ void remove_pages(PageFile& pages, std::span<const PageId> ids, const CommitNote
 }
 
 // The new tree's ids lie above all old ones. If a crash leaves both, its leaves therefore win.
-uint64_t rebuild_from_leaves(PageFile& pages, const TreeMeta& old_meta, uint64_t sequence,
-                             uint64_t commit_bytes, Job& job) {
+uint64_t rebuild_from_leaves(PageFile& pages, Recovery cause, const TreeMeta& old_meta,
+                             uint64_t sequence, uint64_t commit_bytes, Job& job) {
   const std::vector<PageId> old_ids = live_page_ids(pages);
   const std::span leaves(old_ids.begin(), std::find_if(old_ids.begin(), old_ids.end(), is_inner));
   TreeMeta meta = old_meta.emptied();
@@ -111,14 +123,16 @@ uint64_t rebuild_from_leaves(PageFile& pages, const TreeMeta& old_meta, uint64_t
   meta.root = meta.first = meta.last = meta.leaf_ids;
   if (leaves.size() < old_ids.size()) meta.inner_ids = old_ids.back() - kFirstInnerId + 1;
 
+  const std::vector<PageId> ranked = leaves_by_precedence(pages, leaves, cause);
+
   const CommitNote mending{old_meta.encode(), sequence | kMendingFlag};
   const PageKey root(meta.root);
   pages.commit(std::array{Change{root.bytes(), kEmptyLeaf}}, mending);
   TreeLoader loader(pages, meta, commit_bytes, mending);
   uint64_t unreadable = 0;
-  for (size_t i = 0; i < leaves.size(); ++i) {
-    job.advance(i, leaves.size());
-    if (!load_leaf(pages, leaves[i], loader)) ++unreadable;
+  for (size_t i = 0; i < ranked.size(); ++i) {
+    job.advance(i, ranked.size());
+    if (!load_leaf(pages, ranked[i], loader)) ++unreadable;
   }
   loader.flush();
   pages.hash().flush();
@@ -159,7 +173,8 @@ void write_tree_file(FileSystem& fs, const std::string& path, const Options& for
   if (hard) fs.sync_directory(parent_directory(path));
 }
 
-void mend_tree(PageFile& pages, uint64_t commit_bytes, Job& job, RecoveryNotes& notes) {
+void mend_tree(PageFile& pages, Recovery cause, uint64_t commit_bytes, Job& job,
+               RecoveryNotes& notes) {
   VerifyReport report;
   CommitNote note;
   {
@@ -173,7 +188,7 @@ void mend_tree(PageFile& pages, uint64_t commit_bytes, Job& job, RecoveryNotes& 
     return;
   }
   const uint64_t unreadable = rebuild_from_leaves(
-      pages, TreeMeta::decode(note.opaque, pages.path()), sequence, commit_bytes, job);
+      pages, cause, TreeMeta::decode(note.opaque, pages.path()), sequence, commit_bytes, job);
   notes.add("the tree was rebuilt from its leaves", false);
   if (unreadable > 0) notes.add(std::to_string(unreadable) + " leaves were not whole", true);
 }

@@ -14,8 +14,10 @@ void write_tree_file(FileSystem& fs, const std::string& path, const Options& for
 
 // Unless the tree is sound, builds a new one in the same file from the records of every live leaf,
 // whatever links to it, and removes the old pages. Where two leaves hold a key, the one made later
-// wins. Nobody may read or commit pages meanwhile.
-void mend_tree(PageFile& pages, uint64_t commit_bytes, Job& job, RecoveryNotes& notes);
+// wins, but after kFromTkrzw the one that Tkrzw would pick. Nobody may read or commit pages
+// meanwhile.
+void mend_tree(PageFile& pages, Recovery cause, uint64_t commit_bytes, Job& job,
+               RecoveryNotes& notes);
 
 // Whether the file has records, and each key could be a page's id.
 bool holds_only_pages(const PageFile& pages);

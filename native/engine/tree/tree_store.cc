@@ -44,7 +44,7 @@ uint64_t stored_sequence(FileSystem& fs, const std::string& path, Options option
 }
 
 void restore_pages(FileSystem& fs, const std::string& old_path, const std::string& new_path,
-                   const RestoreOptions& restore) {
+                   const RestoreOptions& restore, Recovery cause) {
   Options options;
   options.cipher_key = restore.cipher_key;
   const uint64_t sequence = restore.end_offset < 0 ? stored_sequence(fs, old_path, options) : 0;
@@ -57,7 +57,7 @@ void restore_pages(FileSystem& fs, const std::string& old_path, const std::strin
   Job job;
   RecoveryNotes notes;
   const HeapBudget budget(options);
-  mend_tree(pages, budget.commit_bytes, job, notes);
+  mend_tree(pages, cause, budget.commit_bytes, job, notes);
   if (sequence != 0) {
     Moment logged({pages.source(), budget.pages});
     replay_chain({fs, old_path, restore.cipher_key}, sequence, OpenMode::kRead, logged);
@@ -83,9 +83,9 @@ std::unique_ptr<Store> open_tree_store(const StoreContext& context) {
 
 void restore_tree_file(FileSystem& fs, const std::string& old_path, const std::string& new_path,
                        const RestoreOptions& options) {
-  restore_hash_file(fs, old_path, new_path, options);
+  const Recovery cause = restore_hash_file(fs, old_path, new_path, options);
   try {
-    tree::restore_pages(fs, fs.resolve(old_path), fs.resolve(new_path), options);
+    tree::restore_pages(fs, fs.resolve(old_path), fs.resolve(new_path), options, cause);
   } catch (...) {
     remove_quietly(fs, new_path);
     throw;

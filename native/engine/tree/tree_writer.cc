@@ -15,8 +15,8 @@ constexpr double kMaxFillAfterFailure = 2;
 // unclean file of ours without one died before it could look.
 bool needs_mending(const PageFile& pages, uint64_t sequence) {
   const Recovery recovery = pages.hash().recovery();
-  return recovery == Recovery::kSalvaged || (sequence & kMendingFlag) != 0 ||
-         (recovery == Recovery::kOwnCommits && sequence == 0);
+  return recovery == Recovery::kSalvaged || recovery == Recovery::kFromTkrzw ||
+         (sequence & kMendingFlag) != 0 || (recovery == Recovery::kOwnCommits && sequence == 0);
 }
 
 }  // namespace
@@ -51,7 +51,8 @@ std::unique_ptr<Store> TreeWriter::open(const StoreContext& context, const TreeM
   if (pages->read(std::mem_fn(&Store::is_healthy))) {
     Job job;
     if (needs_mending(*pages, stored)) {
-      mend_tree(*pages, HeapBudget(context.options).commit_bytes, job, notes);
+      mend_tree(*pages, pages->hash().recovery(), HeapBudget(context.options).commit_bytes, job,
+                notes);
     }
     try {
       if (!goes_on) pages->commit({}, {pages->source().note().opaque, sequence});
@@ -278,7 +279,7 @@ void TreeWriter::rebuild_exclusively(const Options& options, Job& job) {
     rebuild_pages(skipping);
     try {
       Job uninterrupted;
-      mend_tree(*pages_, budget_.commit_bytes, uninterrupted, notes_);
+      mend_tree(*pages_, Recovery::kSalvaged, budget_.commit_bytes, uninterrupted, notes_);
     } catch (...) {
       logs_.mark_failed();
       throw;
