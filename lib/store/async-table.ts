@@ -1,11 +1,19 @@
 import { inspect } from 'node:util';
-import type { AsyncDBM, Future, TransactionOptions } from '../index.js';
+import {
+  type AsyncDBM,
+  type Future,
+  type LongCallOptions,
+  Status,
+  type TransactionOptions,
+} from '../index.js';
+import { fail } from './catalog.js';
 import { checkTtl, expiryAfter, type Stored } from './envelope.js';
 import { encodeRange, type Key, type KeyRange } from './keys.js';
-import { keyList, TableRecords } from './records.js';
+import { TableRecords } from './records.js';
 import { attempt, mapFuture, resultOf, type Steps } from './sequencer.js';
 import {
   type Change,
+  checkOptions,
   keep,
   type SetOptions,
   type Space,
@@ -38,7 +46,7 @@ export class AsyncTable<V = unknown> {
   getMany(keys: Iterable<Key>): Future<(V | undefined)[]> {
     const { space } = this;
     const read = () => {
-      const stored = keyList(keys).map((key) => space.key(key));
+      const stored = space.keys(keys);
       return this.#send<(Stored | undefined)[]>((pool) =>
         space.format.text ? pool.getMultiStr(stored) : pool.getMulti(stored),
       );
@@ -72,18 +80,16 @@ export class AsyncTable<V = unknown> {
 
   /** See {@link TableRecords.delete}. */
   delete(key: Key): Future<boolean> {
-    return mapFuture(
-      () => this.#remove(key),
-      ({ value }) => this.space.isLive(value),
-    );
+    const remove = () => {
+      const storedKey = this.space.key(key);
+      return this.#send((pool) => pool.removeAndGet(storedKey));
+    };
+    return mapFuture(remove, ({ value }) => this.space.isLive(value));
   }
 
   /** See {@link TableRecords.pop}. */
   pop(key: Key): Future<V | undefined> {
-    return mapFuture(
-      () => this.#remove(key),
-      ({ value }) => this.space.decode(value),
-    );
+    return attempt(() => this.#modify(key, this.space.popped));
   }
 
   /** See {@link TableRecords.update}. `update` runs again if another writer got in between. */
@@ -128,10 +134,22 @@ export class AsyncTable<V = unknown> {
     }, nothing);
   }
 
-  /** See {@link Table.prune}. */
-  prune(): Future<number> {
+  /** See {@link Table.prune}. Progress is the records scanned, out of those of the whole Store. */
+  prune(control: LongCallOptions = {}): Future<number> {
     const { context, name } = this.space;
-    return this.#afterPending(() => context.sweeper.sweep(name ?? undefined));
+    return this.#afterPending(function* () {
+      checkOptions(control, ['signal', 'onProgress']);
+      const total = context.db.count();
+      const report = (done: number) => {
+        if (control.signal?.aborted)
+          fail(context.db, Status.CANCELED_ERROR, 'the call was canceled');
+        control.onProgress?.(Math.min(done, total), total);
+      };
+      report(0);
+      const removed = yield* context.sweeper.sweep(name ?? undefined, report);
+      control.onProgress?.(total, total);
+      return removed;
+    });
   }
 
   /** See {@link TableRecords.entries}. */
@@ -202,13 +220,6 @@ export class AsyncTable<V = unknown> {
   #read(key: Key): Future<Stored | undefined> {
     const storedKey = this.space.key(key);
     return this.#send((pool) => this.#readFrom(pool, storedKey));
-  }
-
-  #remove(key: Key): Future<{ value: Stored | undefined }> {
-    const storedKey = this.space.key(key);
-    return this.#send<{ value: Stored | undefined }>((pool) =>
-      this.space.format.text ? pool.removeAndGetStr(storedKey) : pool.removeAndGet(storedKey),
-    );
   }
 
   #modify<R>(key: Key, change: (stored: Stored | undefined) => Change<R>): Future<R> {

@@ -44,6 +44,13 @@ export class Context {
     return this.#pool;
   }
 
+  /** Waits for pending asynchronous calls, unless a transaction is keeping their writes out. */
+  settle(): void {
+    const pool = this.#pool;
+    // A call on the whole database keeps its place among all others.
+    if (pool && this.#depth === 0) this.sequencer.send(() => pool.getFileSize()).get();
+  }
+
   /** Gives what `close` gives, which closes the database in one way or the other. */
   closing<T>(close: () => T): T {
     if (this.#depth > 0) {

@@ -58,6 +58,8 @@ export class Table<V = unknown> extends TableRecords<V> {
    */
   drop(): void {
     const { context, name } = this.space;
+    // A write that landed afterwards would belong to no table, or to one with another codec.
+    context.settle();
     context.transaction(() => {
       this.clear();
       if (name !== null) context.catalog.change(name, () => undefined);

@@ -2,7 +2,7 @@ import type { Packr } from 'msgpackr';
 import type { DBM } from '../index.js';
 import { reframeBytes, type ValueFormat } from './codecs.js';
 import { headerSize, writeHeader } from './envelope.js';
-import { kindOf } from './keys.js';
+import { packable } from './packable.js';
 
 /** The record that lists the shapes: the field names that objects refer to by number. */
 export const SHAPES_KEY = '\0shapes';
@@ -10,6 +10,13 @@ export const SHAPES_KEY = '\0shapes';
 // Both limits decide how a shape's number is written, so they are part of the stored encoding.
 const MAX_SHARED_SHAPES = 256;
 const MAX_INLINE_SHAPES = 32;
+/**
+ * msgpackr reads the second byte of a shape's number only if the first, taken alone, names a shape
+ * too. So the list is padded to this length, or a value could not use a shape of its own twice.
+ */
+const MIN_LIST_LENGTH = 64;
+/** On filling the list, msgpackr would give out again the numbers of the value's own shapes. */
+const MAX_LIST_LENGTH = MAX_SHARED_SHAPES - 1;
 const MAX_SHAPE_LENGTH = 1024;
 const MAX_CANDIDATES = 1024;
 const SOURCE_SIZE = 16 * 1024;
@@ -43,17 +50,8 @@ export class MsgpackFormat implements ValueFormat<unknown, Buffer> {
   }
 
   encode(value: unknown, expiry: number): Buffer {
-    if (typeof value === 'function' || typeof value === 'symbol') {
-      throw new TypeError(`The msgpack codec cannot store a ${kindOf(value)}`);
-    }
     const packr = this.#packr ?? this.#load();
-    let stored: Buffer;
-    try {
-      stored = packr.pack(value, this.#packMode | headerSize(expiry));
-    } catch (cause) {
-      if (!(cause instanceof RangeError && cause.message.includes('call stack'))) throw cause;
-      throw new TypeError('The value contains itself, or is nested too deeply to store', { cause });
-    }
+    const stored = packr.pack(packable(value), this.#packMode | headerSize(expiry));
     writeHeader(stored, expiry);
     return stored;
   }
@@ -91,7 +89,9 @@ export class MsgpackFormat implements ValueFormat<unknown, Buffer> {
       shouldShareStructure: (fields) => this.#shouldShare(fields),
       getStructures: () => {
         this.#saved = this.#db.isOpen() ? this.#db.getStr(SHAPES_KEY) : this.#atClose;
-        return JSON.parse(this.#saved ?? '[]');
+        const shapes: string[][] = JSON.parse(this.#saved ?? '[]');
+        while (shapes.length < MIN_LIST_LENGTH) shapes.push([]);
+        return shapes;
       },
       // On false, msgpackr reads the list again and packs the value anew.
       saveStructures: (shapes) => {
@@ -105,6 +105,8 @@ export class MsgpackFormat implements ValueFormat<unknown, Buffer> {
   }
 
   #shouldShare(fields: string[]): boolean {
+    const { structures } = this.#packr as unknown as { structures: { sharedLength: number } };
+    if (structures.sharedLength >= MAX_LIST_LENGTH) return false;
     const shape = JSON.stringify(fields);
     if (shape.length > MAX_SHAPE_LENGTH) return false;
     if (!this.#candidates.has(shape)) {

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import type { DBM, Transaction } from '../index.js';
 import type { Context } from './context.js';
 import { checkTtl, expiryAfter, type Stored } from './envelope.js';
-import { encodeRange, type Key, type KeyRange, kindOf } from './keys.js';
+import { encodeRange, type Key, type KeyRange } from './keys.js';
 import {
   type Change,
   type SetOptions,
@@ -22,12 +22,6 @@ export function namedSpace<T>(
     throw new TypeError(`A table's name must be well-formed text, not ${inspect(name)}`);
   }
   return new Space(context, name, options);
-}
-
-/** @internal */
-export function keyList(keys: Iterable<Key>): Key[] {
-  if (typeof keys === 'object' && keys !== null && Symbol.iterator in keys) return [...keys];
-  throw new TypeError(`Expected an array of keys, not ${kindOf(keys)}`);
 }
 
 function* select<R>(
@@ -68,7 +62,7 @@ export class TableRecords<V = unknown> {
   /** Reads several values at one moment, in the order of `keys`. */
   getMany(keys: Iterable<Key>): (V | undefined)[] {
     const { space } = this;
-    const stored = keyList(keys).map((key) => space.key(key));
+    const stored = space.keys(keys);
     const found = space.format.text
       ? this.#access.getMultiStr(stored)
       : this.#access.getMulti(stored);
@@ -98,7 +92,7 @@ export class TableRecords<V = unknown> {
 
   /** Removes a record and gives its value. */
   pop(key: Key): V | undefined {
-    return this.#modify(key, (stored) => [null, this.space.decode(stored)]);
+    return this.#modify(key, this.space.popped);
   }
 
   /**

@@ -50,10 +50,18 @@ export function attempt<T>(start: () => Future<T>): Future<T> {
 /** The Future of what `convert` makes of the result of the call that `start` makes. */
 export function mapFuture<A, B>(start: () => Future<A>, convert: (result: A) => B): Future<B> {
   const source = attempt(start);
+  // A caller may both await and `get()`, and a codec may change the bytes that it decodes.
+  let isConverted = false;
+  let converted: B;
+  const convertOnce = (result: A) => {
+    if (!isConverted) converted = convert(result);
+    isConverted = true;
+    return converted;
+  };
   return asFuture(
-    source.then(convert),
+    source.then(convertOnce),
     (seconds) => source.wait(seconds),
-    () => convert(source.get()),
+    () => convertOnce(source.get()),
   );
 }
 

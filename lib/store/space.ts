@@ -53,7 +53,8 @@ export type Updater<V> = (value: V | undefined) => V | typeof DBM.REMOVE | undef
 /** @internal What to store (`null`: remove, `undefined`: leave), and what the call then gives. */
 export type Change<R> = [stored: Stored | null | undefined, result: R];
 
-function checkOptions(options: object, known: string[]): void {
+/** @internal */
+export function checkOptions(options: object, known: string[]): void {
   if (typeof options !== 'object' || options === null) {
     throw new TypeError(`Options must be an object such as { ttl: 1000 }, not ${kindOf(options)}`);
   }
@@ -68,6 +69,13 @@ export function checkTableOptions(options: TableOptions): void {
   checkOptions(options, ['codec', 'ttl']);
   if (options.codec !== undefined) nameOf(options.codec);
   checkTtl(options.ttl ?? null);
+}
+
+/** Unlike `Array.from`, it does not take a plain object for an empty list. */
+function mapAll<T, R>(items: Iterable<T>, what: string, convert: (item: T) => R): R[] {
+  if (typeof items === 'object' && items !== null && Symbol.iterator in items)
+    return Array.from(items, convert);
+  throw new TypeError(`Expected an array of ${what}, not ${kindOf(items)}`);
 }
 
 /** @internal A copy that outlives the next encoding. */
@@ -121,11 +129,15 @@ export class Space<V> {
     return encodeKey(this.prefix, key);
   }
 
-  /** The expiry of a record written now. */
-  expiry(options: SetOptions | undefined): number {
-    if (options === undefined) return expiryAfter(this.#ttl);
-    checkOptions(options, SET_OPTIONS);
-    return expiryAfter(options.ttl === undefined ? this.#ttl : checkTtl(options.ttl));
+  keys(keys: Iterable<Key>): string[] {
+    return mapAll(keys, 'keys', (key) => this.key(key));
+  }
+
+  /** The expiry of a record written now: by `options`, else `fallback`, else by the table's ttl. */
+  expiry(options: SetOptions | undefined, fallback?: number): number {
+    if (options !== undefined) checkOptions(options, SET_OPTIONS);
+    if (options?.ttl !== undefined) return expiryAfter(checkTtl(options.ttl));
+    return fallback ?? expiryAfter(this.#ttl);
   }
 
   /** The result lasts until the next encoding; see {@link keep}. */
@@ -141,14 +153,14 @@ export class Space<V> {
     options: SetOptions | undefined,
   ): [string, Stored][] {
     const expiry = this.expiry(options);
-    return Array.from(entries, (entry) => {
+    return mapAll(entries, '[key, value] pairs', (entry) => {
       if (!Array.isArray(entry)) throw new TypeError(`Expected [key, value], not ${kindOf(entry)}`);
       const [key, value, own] = entry as StoreEntry<V>;
-      return [this.key(key), keep(this.encode(value, own ? this.expiry(own) : expiry))];
+      return [this.key(key), keep(this.encode(value, this.expiry(own, expiry)))];
     });
   }
 
-  // The next three are bound, to be given to `map` and the like.
+  // The next four are bound, to be given to `map` and the like.
 
   /** The value of a record, or `undefined` if it is missing or has expired. */
   readonly decode = (stored: Stored | undefined): V | undefined => {
@@ -166,6 +178,12 @@ export class Space<V> {
     if (left <= 0) return undefined;
     return left === NEVER ? null : left;
   };
+
+  /** Decodes first, so that a value that cannot be read stays. */
+  readonly popped = (stored: Stored | undefined): Change<V | undefined> => [
+    null,
+    this.decode(stored),
+  ];
 
   /** What a scan gives for a record, or `undefined` to pass over it. */
   readonly views = {

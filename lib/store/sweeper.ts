@@ -18,8 +18,10 @@ export function* scan(
   db: DBM,
   prefixes: string[],
   visit: (key: Buffer, stored: Buffer) => void,
+  onStep?: (scanned: number) => void,
 ): Generator<undefined, void> {
   if (prefixes.length === 0) return;
+  let scanned = 0;
   let records = 0;
   let bytes = 0;
   // An unordered database could pass over the whole file in one step to find a prefix.
@@ -32,8 +34,10 @@ export function* scan(
       }
       bytes += stored.length;
       if (++records < STEP_RECORDS && bytes < STEP_BYTES) continue;
+      scanned += records;
       records = bytes = 0;
       yield;
+      onStep?.(scanned);
     }
   }
 }
@@ -78,7 +82,7 @@ export class Sweeper {
   }
 
   /** Removes what has expired from one table or from all, in steps, and gives the number. */
-  *sweep(name?: string): Generator<undefined, number> {
+  *sweep(name?: string, onStep?: (scanned: number) => void): Generator<undefined, number> {
     const prefixes = this.#catalog
       .tables()
       .filter((table) => table.expiring && (name === undefined || table.name === name))
@@ -95,11 +99,12 @@ export class Sweeper {
         }
       });
     };
-    for (const _ of scan(this.#db, prefixes, (key, stored) => {
+    const visit = (key: Buffer, stored: Buffer) => {
       const expiry = expiryOf(stored);
       if (expiry <= now) expired.push([key, stored]);
       else if (expiry < NEVER) this.expect(expiry);
-    })) {
+    };
+    for (const _ of scan(this.#db, prefixes, visit, onStep)) {
       removeExpired();
       yield;
     }

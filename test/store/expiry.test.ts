@@ -113,3 +113,28 @@ test('a pending expiry does not keep the process alive', () => {
     execFileSync(process.execPath, ['-e', script], { encoding: 'utf8', timeout: 60_000 }),
   ).toBe('end');
 });
+
+test("an entry of setMany whose options have no ttl gets the call's", () => {
+  const store = openStore(undefined, { ttl: 5 });
+  store.setMany([['k', 1, { ttl: undefined }]], { ttl: 100 });
+  expect(store.ttl('k')).toBe(100);
+});
+
+test('an asynchronous prune reports its progress, and can be stopped and taken up again', async () => {
+  const store = openStore();
+  store.setMany(
+    Array.from({ length: 3500 }, (_, i) => [i, i]),
+    { ttl: 0 },
+  );
+  const controller = new AbortController();
+  const onProgress = (done: number) => done >= 2000 && controller.abort();
+  await expect(store.async.prune({ signal: controller.signal, onProgress })).rejects.toMatchObject({
+    code: 'CANCELED_ERROR',
+  });
+  const reports: number[][] = [];
+  expect(await store.async.prune({ onProgress: (...report) => reports.push(report) })).toBe(500);
+  expect(reports).toEqual([
+    [0, 501],
+    [501, 501],
+  ]);
+});

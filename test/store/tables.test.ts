@@ -138,3 +138,12 @@ test('every call after close is a PRECONDITION_ERROR, and printing still works',
   }
   expect(inspect(store)).toContain('open: false');
 });
+
+test('a write that is pending when its table is dropped leaves no record behind', async () => {
+  const store = openStore();
+  const table = store.table('t');
+  const write = table.async.set('k', 1);
+  table.drop();
+  await write;
+  expect([store.count(), store.table('t', { codec: 'json' }).count()]).toEqual([0, 0]);
+});

@@ -1,4 +1,6 @@
 import { execFileSync } from 'node:child_process';
+import { runInNewContext } from 'node:vm';
+import fc from 'fast-check';
 import { DBM, Store } from 'tansu-dbm';
 import { describe, expect, test } from 'vitest';
 import { openStore, scratchPath, withPlain } from './support.js';
@@ -46,6 +48,48 @@ describe('msgpack', () => {
     expect(openStore(path).getMany(values.keys())).toStrictEqual(values);
   });
 
+  test('the first value of a Store may hold several objects of one shape', () => {
+    const value = { items: [{ id: 1 }, { id: 2 }, {}, {}], next: { id: 3 } };
+    const store = openStore();
+    store.set('k', value);
+    expect(store.get('k')).toEqual(value);
+  });
+
+  test('any mix of new and shared shapes is read right, by writers and by a reader who lags', () => {
+    for (let seed = 0; seed < 24; seed++) {
+      const field = fc.nat([20, 300, 2000][seed % 3]).map((n) => `f${n}`);
+      const flat = fc.dictionary(field, fc.nat(200), { maxKeys: 1, noNullPrototype: true });
+      const nested = fc.dictionary(field, flat, { maxKeys: 1, noNullPrototype: true });
+      const lists = fc.array(fc.oneof(flat, nested), { maxLength: 40, size: 'max' });
+      const values = fc.sample(lists, { seed, numRuns: 80 }).map((list) => [...list, ...list]);
+      const path = scratchPath();
+      const stores = [openStore(path), openStore(path), openStore(path)];
+      values.forEach((value, i) => {
+        const writer = stores[i % 2];
+        if (i % 3 === 0) writer.transaction(() => writer.set(i, value));
+        else writer.set(i, value);
+        expect(stores[i % 7 === 0 ? 2 : i % 2].get(i)).toEqual(value);
+      });
+      expect([...openStore(path).values()]).toEqual(values);
+    }
+  });
+
+  test('subclasses, and values from another realm, keep their contents', () => {
+    const store = openStore();
+    const source = `({ all: [new Map([[1, new Date(5)]]), new Set([1]), new Float32Array([2]), /a/g] })`;
+    const foreign = runInNewContext(source);
+    store.set('foreign', foreign);
+    store.set('subclasses', [
+      new (class extends Map {})([[1, 2]] as never),
+      new (class extends Float32Array {})([3]),
+    ]);
+    expect([...store.values()]).toStrictEqual([
+      { all: [new Map([[1, new Date(5)]]), new Set([1]), new Float32Array([2]), /a/g] },
+      [new Map([[1, 2]]), new Float32Array([3])],
+    ]);
+    expect(foreign.all[0]).not.toBeInstanceOf(Map);
+  });
+
   test('bytes inside a value are not changed by later reads', () => {
     const store = openStore<Buffer[]>();
     store.setMany([
@@ -59,7 +103,11 @@ describe('msgpack', () => {
     const store = openStore();
     const circle: unknown[] = [];
     circle.push(circle);
-    for (const value of [undefined, () => 1, Symbol(), circle]) {
+    const deep = Array.from({ length: 1001 }).reduce((inner) => [inner], 0);
+    const inside = [Symbol(), Promise.resolve(), JSON.parse('{ "__keys__": 1 }')].map((part) => ({
+      part,
+    }));
+    for (const value of [undefined, () => 1, Symbol(), circle, deep, ...inside]) {
       expect(() => store.set('k', value)).toThrow(TypeError);
     }
     expect(() =>
@@ -68,6 +116,7 @@ describe('msgpack', () => {
         ['b', undefined],
       ]),
     ).toThrow(TypeError);
+    expect(() => store.setMany({ a: 1 } as never)).toThrow(/array of \[key, value\] pairs/);
     expect(store.count()).toBe(0);
   });
 
@@ -80,7 +129,7 @@ describe('msgpack', () => {
       writers[(i >> 1) % 2].set(i, value(i));
       expect(writers[i % 2].get(i)).toEqual(value(i));
     }
-    expect(withPlain(path, (db) => JSON.parse(db.getStr('\0shapes') ?? '').length)).toBe(256);
+    expect(withPlain(path, (db) => JSON.parse(db.getStr('\0shapes') ?? '').length)).toBe(255);
     for (const store of [...writers, openStore(path)])
       expect([...store.values()]).toEqual(ids.map(value));
   });
@@ -168,6 +217,13 @@ test('a table remembers its codec', () => {
   expect(store.table('own', { codec: reversed }).get('k')).toBe('hop');
 });
 
+test('a Future that is both awaited and waited for decodes once', async () => {
+  const store = openStore(undefined, { codec: reversed });
+  store.set('k', 'hop');
+  const read = store.async.get('k');
+  expect([await read, read.get()]).toEqual(['hop', 'hop']);
+});
+
 test('a record that something else wrote is an error that pop() does not lose', () => {
   const path = scratchPath();
   const store = openStore(path, { codec: 'json' });
@@ -177,6 +233,7 @@ test('a record that something else wrote is an error that pop() does not lose', 
   const broken = expect.objectContaining({ code: 'BROKEN_DATA_ERROR', path });
   expect(() => store.get('bare')).toThrow(broken);
   expect(() => store.pop('cut')).toThrow(broken);
+  expect(() => store.async.pop('cut').get()).toThrow(broken);
   expect(() => [...store.keys()]).toThrow(broken);
   expect(store.has('cut')).toBe(true);
 });
