@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { type Command, InvalidArgumentError } from 'commander';
 import { DBM, type OpenOptions, type Range } from '../index.js';
 import { unescapeBytes } from './escape.js';
+import { ExitCode, excerpt, Failure } from './failure.js';
 
 export interface OpenFlags {
   dbm?: OpenOptions['dbm'];
@@ -26,7 +27,7 @@ export function wholeNumber(text: string): number {
   return Number(text);
 }
 
-function databasePath(text: string): string {
+export function databasePath(text: string): string {
   // To the library it would mean a database in memory, and writes would vanish.
   if (text === '' || text === '-') throw new InvalidArgumentError('It must be the path of a file.');
   return text;
@@ -57,6 +58,11 @@ export function withRangeFlags(command: Command): Command {
 }
 
 export function dataOf(argument: string, flags: EscapeFlag): Buffer {
+  // Node has put this in the place of any bytes that are not UTF-8.
+  if (argument.includes('\ufffd')) {
+    const problem = `${excerpt(argument)} is not UTF-8; add --escape, and write such bytes as \\xff`;
+    throw new Failure(problem, ExitCode.usage);
+  }
   return flags.escape ? unescapeBytes(Buffer.from(argument)) : Buffer.from(argument);
 }
 

@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
-import { hideProgress } from './progress.js';
+import { AsyncDBM, type DBM, type LongCallOptions } from '../index.js';
+import { hideProgress, progressBar } from './progress.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
@@ -23,6 +24,22 @@ export async function interruptible<T>(work: (signal: AbortSignal) => Promise<T>
     stopListening();
     hideProgress();
   }
+}
+
+/** Runs a long call off the event loop, with a progress bar and Ctrl-C. */
+export function longCall<T>(
+  db: DBM,
+  label: string,
+  call: (adb: AsyncDBM, control: LongCallOptions) => Promise<T>,
+): Promise<T> {
+  return interruptible(async (signal) => {
+    const adb = new AsyncDBM(db, 1);
+    try {
+      return await call(adb, { signal, onProgress: progressBar(label) });
+    } finally {
+      await adb.destruct();
+    }
+  });
 }
 
 /** Gives a signal the chance to arrive, and throws if it has. */

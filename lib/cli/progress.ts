@@ -13,7 +13,7 @@ export function hideProgress(): void {
 export type Report = (done: number, total: number) => void;
 
 /** Draws a bar on standard error, if that is a terminal and the work turns out to be long. */
-export function progressBar(label: string): Report {
+export function progressBar(label: string, unit = ''): Report {
   if (!process.stderr.isTTY || process.env.TERM === 'dumb') return () => {};
   let due = performance.now() + FIRST_DRAW_MS;
   return (done, total) => {
@@ -23,7 +23,7 @@ export function progressBar(label: string): Report {
     const state =
       total > 0
         ? `[${'#'.repeat(share * BAR_WIDTH).padEnd(BAR_WIDTH)}] ${Math.floor(share * 100)}%`
-        : done.toLocaleString('en-US');
+        : `${done.toLocaleString('en-US')} ${unit}`;
     const width = (process.stderr.columns || 80) - 1;
     process.stderr.write(`\r${`${label} ${state}`.slice(0, width)}\x1b[K`);
     shown = true;

@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
@@ -42,6 +42,7 @@ test('a wrong command line is exit code 2, with the cause', () => {
     ['export db.tkh out.xls', '--format'],
     ['export db.tkh out.tsv --spreadsheet', 'does not apply'],
     ['export db.tkh db.tkh --format flat', 'the database itself'],
+    ['set db.tkh \ufffd 1', 'not UTF-8'],
     ['set  a 1', 'path of a file'],
   ]) {
     expect(tansu(line), line).toMatchObject({ code: 2, err: expect.stringContaining(cause) });
@@ -130,13 +131,83 @@ test('merge joins databases of different types', () => {
 
 test("prune removes the expired records of a Store's tables, whatever their codecs", async () => {
   const { tansu, path } = workspace();
-  const store = Store.open(path('db.tkt'), { codec: 'json' });
+  const codec = { name: 'my "own"', encode: String, decode: Number };
+  const store = Store.open(path('db.tkt'), { codec });
   store.set('kept', 1);
   store.set('gone', 1, { ttl: 200 });
   store.table('other', { codec: 'string' }).set('gone', 'x', { ttl: 200 });
   store.close();
   await setTimeout(250);
   expect(tansu('prune db.tkt')).toMatchObject({ code: 0, err: 'Removed 2 expired records.\n' });
+});
+
+test('prune does not make a Store of an empty database', () => {
+  const { tansu, fill, recordsIn } = workspace();
+  fill('db.tkt', []);
+  expect(tansu('prune db.tkt')).toMatchObject({
+    code: 2,
+    err: expect.stringContaining('not a Store'),
+  });
+  expect(recordsIn('db.tkt')).toEqual([]);
+});
+
+test("a Store's records are copied whole, and never mixed with others", () => {
+  const { tansu, path, fill, recordsIn } = workspace();
+  for (const name of ['one', 'two']) {
+    const store = Store.open(path(`${name}.tkt`));
+    store.setMany([1, 2, 3].map((n) => [`${name}${n}`, { [name]: n }]));
+    store.close();
+  }
+  fill('plain.tkt', numbered(1));
+  const before = recordsIn('one.tkt');
+  for (const line of [
+    'merge one.tkt two.tkt',
+    'merge new.tkt one.tkt two.tkt',
+    'merge plain.tkt one.tkt',
+    'import one.tkt',
+  ]) {
+    expect(tansu(line, 'a\t1\n'), line).toMatchObject({
+      code: 2,
+      err: expect.stringContaining('is a Store'),
+    });
+  }
+  expect(tansu('merge new.tkt one.tkt').code).toBe(0);
+  expect([recordsIn('one.tkt'), recordsIn('new.tkt')]).toEqual([before, before]);
+});
+
+test('restore takes shards and a cipher key along, and overwrites nothing', () => {
+  const { tansu, path, dir } = workspace();
+  writeFileSync(path('key'), 'sesame');
+  tansu('create db.tkt --shards 2 --compress aes --cipher-key-file key');
+  tansu('set db.tkt a 1 --cipher-key-file key');
+  expect(tansu('restore db.tkt sub/new.tkt --cipher-key-file key').code).toBe(0);
+  expect(tansu('get sub/new.tkt a --cipher-key-file key').out).toBe('1');
+  expect(readdirSync(`${dir}/sub`).filter((name) => !name.startsWith('new.tkt'))).toEqual([]);
+  expect(tansu('restore db.tkt sub/new.tkt')).toMatchObject({
+    code: 3,
+    err: expect.stringContaining('exists'),
+  });
+});
+
+test('a restore shows its progress on a terminal, and Ctrl-C leaves no file', async () => {
+  const { fill, path, dir } = workspace();
+  fill('db.tkh', numbered(3));
+  // Holds the restore's own process up for as long as the test needs.
+  writeFileSync(path('stall.js'), 'if (process.send) setInterval(() => {}, 1000);');
+  const env = { ...process.env, NODE: process.execPath, MAIN, TERM: 'xterm' };
+  const command = 'exec "$NODE" -r ./stall.js "$MAIN" restore db.tkh new.tkh';
+  const terminal = spawn('script', ['-qec', command, '/dev/null'], { cwd: dir, env });
+  let shown = '';
+  terminal.stdout.on('data', (chunk) => {
+    shown += chunk;
+  });
+  try {
+    await vi.waitFor(() => expect(shown).toMatch(/restoring [1-9][\d,]* bytes written/), 60_000);
+  } finally {
+    terminal.stdin.write('\x03');
+  }
+  expect(await once(terminal, 'close')).toEqual([130, null]);
+  expect(readdirSync(dir).sort()).toEqual(['db.tkh', 'stall.js']);
 });
 
 test('a closed pipe ends the command quietly', async () => {

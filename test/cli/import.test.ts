@@ -34,6 +34,21 @@ describe('imports as the clean file does', () => {
     ['two files joined', 'csv', '\ufeffcity,size\nKöln,"1,084"\n\ufeffcity,size\nLyon,522\n'],
     ['every cell quoted', 'tsv', '"Köln"\t"1,084"\n"Lyon"\t"522"\n'],
     ['a tab after every line', 'tsv', TSV.replaceAll('\n', '\t\n')],
+    ['a padded title above an empty row', 'tsv', `Cities\t\nof 2020\t\n\t\n${TSV}`],
+    ['a padded title above the header', 'tsv', `Cities\t\nkey\tvalue\n${TSV}`],
+    ['a total row', 'csv', `${CSV}Total,"1,606"\n`, '--totals skip'],
+    [
+      'a subtotal and a total',
+      'tsv',
+      `${TSV}Subtotal\t1606\nGrand total:\t1,606\n`,
+      '--totals skip',
+    ],
+    [
+      'a total whose label is not in the key column',
+      'csv',
+      'land,city,size\nDE,Köln,"1,084"\nFR,Lyon,522\nTOTAL,,1606\n',
+      '--key city --value size --totals skip',
+    ],
     ['one more field', 'jsonl', JSONL.replace('{', '{"note":1,')],
     ['no header', 'csv', 'Köln,"1,084"\nLyon,522\n', '--no-header'],
     [
@@ -63,6 +78,8 @@ describe('stops with the cause and the line, having stored nothing', () => {
   const cases: [string, string | Buffer, RegExp, string?][] = [
     ['tsv', latin1(TSV), /line 1: .*not valid UTF-8.*--encoding/],
     ['tsv', `Cities\n${TSV}`, /line 1: 'Cities' has no tab/],
+    ['tsv', `Cities\t\n${TSV}`, /line 1: 'Cities' has no value.*--skip-lines 1.*--no-header/],
+    ['csv', 'Towns,\nKöln,1\nLyon,2\n', /line 1: 'Towns' has no value/, '--key 1 --value 2'],
     ['tsv', 'Köln\t"1,084"\n', /line 1: .*quotes.*--raw/],
     ['csv', 'city,size\n,thousands\nLyon,522\n', /line 2: .*the key is empty/],
     ['tsv', utf16('\ufeffKöln\t1').subarray(0, -1), /line 1: it is not valid utf-16le/],
@@ -122,6 +139,32 @@ test('a first row taken for the header, and a repeated key, are pointed out', ()
   const run = imported('csv', 'a,1\nb,2\nb,3\n');
   expect(run.err).toMatch(/Line 1 is taken as the header.*--no-header/);
   expect(run.err).toContain('Imported 2 records (1 took the place of another)');
+});
+
+test.each([
+  ['tsv', `${TSV}Total\t1,606\n`, 3],
+  ['csv', 'a;b\nx;1.000,25 €\ny;0,50 €\nSumme;1.000,75 €\n', 4],
+])('a row that sums the others is stored only when the user says so (%s)', (format, text, line) => {
+  const run = imported(format, text);
+  expect(run.code).toBe(3);
+  expect(run.err).toMatch(
+    new RegExp(`line ${line}: .* is the sum .*--totals skip.*\nStored 2 records`),
+  );
+  expect(Object.keys(imported(format, text, '--totals keep').records ?? {})).toHaveLength(3);
+});
+
+test('a key named Total, and keys without values, are records', () => {
+  const run = imported('tsv', `${TSV}Total\t7\n`);
+  expect(run).toMatchObject({ code: 0, records: { ...CITIES, Total: '7' } });
+  expect(run.err).toContain('Line 3 is named like a total');
+  expect(imported('tsv', 'a\t\nb\t\n').records).toEqual({ a: '', b: '' });
+  expect(imported('tsv', 'a\t\nb\t1\n', '--no-header').records).toEqual({ a: '', b: '1' });
+});
+
+test('a header among the records is pointed out', () => {
+  const rows = 'city,size\na,1\nb,2\nc,3\n';
+  expect(imported('csv', `Place,Figures\n${rows}`).err).toMatch(/Line 2 is stored.*header/);
+  expect(imported('tsv', rows.replaceAll(',', '\t')).err).toMatch(/Line 1 is stored.*header/);
 });
 
 test('a failed export leaves the file that was there', () => {

@@ -46,18 +46,23 @@ test.each([
   }
 });
 
-test('a lone record that looks like a header or an empty row comes back', () => {
-  for (const record of [
-    ['key', 'value'],
-    ['', ''],
-  ] as const) {
-    for (const file of ['out.tsv', 'out.csv']) {
-      const { tansu, fill, recordsIn } = workspace();
-      fill('old.tkt', [record]);
-      tansu(`export old.tkt ${file}`);
-      tansu(`import new.tkt ${file}`);
-      expect(recordsIn('new.tkt')).toEqual(recordsIn('old.tkt'));
-    }
+test.each<[string, Record<string, string>]>([
+  ['a header', { key: 'value' }],
+  ['an empty row', { '': '' }],
+  ['a title', { a: '', b: '', c: '1' }],
+  ['a long title', { a: '', b: '', c: '', d: '', e: '', f: '', g: '1' }],
+  ['a total', { a: '-1', b: '4', total: '3' }],
+])('records that look like %s come back', (_name, records) => {
+  const { tansu, fill, recordsIn } = workspace();
+  fill('old.tkt', Object.entries(records));
+  for (const [file, flag] of [
+    ['out.tsv', ''],
+    ['out.csv', ''],
+    ['sheet.csv', ' --spreadsheet'],
+  ]) {
+    tansu(`export old.tkt ${file}${flag}`);
+    expect(tansu(`import ${file}.tkt ${file}`).code).toBe(0);
+    expect(recordsIn(`${file}.tkt`)).toEqual(recordsIn('old.tkt'));
   }
 });
 

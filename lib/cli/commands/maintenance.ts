@@ -1,17 +1,20 @@
 import type { Command } from 'commander';
-import { AsyncDBM, DBM, type OpenOptions, Store } from '../../index.js';
+import { DBM, type OpenOptions, Store } from '../../index.js';
 import {
   cipherKeyOf,
   databaseCommand,
+  databasePath,
   type OpenFlags,
   openOptionsOf,
   wholeNumber,
   withDatabase,
 } from '../arguments.js';
 import { codeOf, counted, ExitCode, Failure } from '../failure.js';
-import { interruptible } from '../interrupt.js';
+import { interruptible, longCall } from '../interrupt.js';
 import { print, statIfAny, tell } from '../output.js';
-import { progressBar, type Report } from '../progress.js';
+import { progressBar } from '../progress.js';
+import { restoreAside } from '../restore.js';
+import { isStore, standInCodec } from '../stores.js';
 
 interface CreateFlags extends OpenFlags {
   truncate?: boolean;
@@ -26,22 +29,6 @@ interface RebuildFlags extends OpenFlags, Pick<CreateFlags, 'compress'> {
 }
 
 const COMPRESS_HELP = 'none, zlib, zstd, lz4, lzma, or the ciphers rc4 and aes';
-
-/** Runs a long call off the event loop, with a progress bar and Ctrl-C. */
-function longCall<T>(
-  db: DBM,
-  label: string,
-  call: (adb: AsyncDBM, control: { signal: AbortSignal; onProgress: Report }) => Promise<T>,
-): Promise<T> {
-  return interruptible(async (signal) => {
-    const adb = new AsyncDBM(db, 1);
-    try {
-      return await call(adb, { signal, onProgress: progressBar(label) });
-    } finally {
-      await adb.destruct();
-    }
-  });
-}
 
 /** Also true of a database that is there as shards. */
 async function isTaken(path: string): Promise<boolean> {
@@ -113,7 +100,11 @@ async function restore(
   newPath: string,
   flags: OpenFlags & { endOffset?: number },
 ): Promise<void> {
-  DBM.restoreDatabase(path, newPath, { ...openOptionsOf(flags), endOffset: flags.endOffset });
+  const options = { ...openOptionsOf(flags), endOffset: flags.endOffset };
+  const checkFree = async () => {
+    if (await isTaken(newPath)) throw new Failure(`${newPath} exists; a restore needs a new path`);
+  };
+  await interruptible((signal) => restoreAside([path, newPath, options], signal, checkFree));
   const records = await withDatabase(newPath, flags, { readOnly: true }, (db) => db.count());
   tell(`Restored ${counted(records, 'record')} to ${newPath}.`);
 }
@@ -131,13 +122,21 @@ async function backup(
   );
 }
 
-function prune(path: string, flags: OpenFlags): void {
-  const store = Store.open(path, { ...openOptionsOf(flags), noCreate: true });
-  try {
-    tell(`Removed ${counted(store.prune(), 'expired record')}.`);
-  } finally {
-    store.close();
-  }
+async function prune(path: string, flags: OpenFlags): Promise<void> {
+  const removed = await withDatabase(path, flags, { noCreate: true }, async (db) => {
+    // Opening an empty database as a Store would make it one.
+    if (!isStore(db))
+      throw new Failure(`${path} is not a Store, so nothing in it expires`, ExitCode.usage);
+    const store = Store.open(path, { ...openOptionsOf(flags), codec: standInCodec(db) });
+    try {
+      return await interruptible((signal) =>
+        store.async.prune({ signal, onProgress: progressBar('pruning') }),
+      );
+    } finally {
+      store.close();
+    }
+  });
+  tell(`Removed ${counted(removed, 'expired record')}.`);
 }
 
 export function addMaintenanceCommands(program: Command): void {
@@ -163,12 +162,12 @@ export function addMaintenanceCommands(program: Command): void {
     .action(rebuild);
 
   databaseCommand(program, 'restore', 'salvage a damaged database into a new one')
-    .argument('<new-db>', 'a path that does not exist yet')
+    .argument('<new-db>', 'a path that does not exist yet', databasePath)
     .option('--end-offset <bytes>', 'stop there; 0 is the last synchronize', wholeNumber)
     .action(restore);
 
   databaseCommand(program, 'backup', 'copy one moment of a database, even one in use')
-    .argument('<copy>', 'where to put the copy')
+    .argument('<copy>', 'where to put the copy', databasePath)
     .option('--force', 'replace the copy if it exists')
     .action(backup);
 

@@ -60,8 +60,9 @@ async function set(
   flags: Flags & { overwrite: boolean },
 ): Promise<void> {
   const data = value === undefined ? await buffer(process.stdin) : dataOf(value, flags);
+  const keyData = dataOf(key, flags);
   const status = await withDatabase(path, flags, {}, (db) =>
-    db.set(dataOf(key, flags), data, flags.overwrite),
+    db.set(keyData, data, flags.overwrite),
   );
   if (status === Status.DUPLICATION_ERROR) {
     throw new Failure(`the key exists: ${excerpt(key)}`, ExitCode.negative);
@@ -69,8 +70,9 @@ async function set(
 }
 
 async function remove(path: string, keys: string[], flags: Flags): Promise<void> {
+  const data = keys.map((key) => dataOf(key, flags));
   const missing = await withDatabase(path, flags, { noCreate: true }, (db) =>
-    keys.filter((key) => !db.remove(dataOf(key, flags)).ok),
+    keys.filter((_, i) => !db.remove(data[i]).ok),
   );
   if (missing.length > 0) throw noSuchKeys(missing);
 }

@@ -19,7 +19,8 @@ import { chooseFormat, FORMAT_NAMES, type FormatName } from '../formats/index.js
 import { breathe, interruptible } from '../interrupt.js';
 import { Loader } from '../loader.js';
 import { type Output, standardOutput, statIfAny, tell, writeWholeFile } from '../output.js';
-import { progressBar } from '../progress.js';
+import { hideProgress, progressBar } from '../progress.js';
+import { isStore, mixedStores } from '../stores.js';
 
 interface LoadFlags extends OpenFlags {
   overwrite: boolean;
@@ -47,16 +48,26 @@ function steadyView(db: DBM): DBM | Snapshot {
   }
 }
 
+/** @param store - the path of a Store whose records are to come, which need a database to themselves */
+function openTarget(path: string, flags: OpenFlags, store?: string): DBM {
+  const db = DBM.open(path, openOptionsOf(flags));
+  const clash = isStore(db) ? path : db.count() > 0 ? store : undefined;
+  if (clash === undefined) return db;
+  db.close();
+  throw mixedStores(clash);
+}
+
 async function importFile(path: string, file: string, flags: ImportCommandFlags): Promise<void> {
   const format = chooseFormat(file, flags);
   const info = file === '-' ? undefined : await stat(file);
   if (info?.isDirectory()) throw new Failure(`${file} is a directory`);
   if (info) await refuseSameFile(path, file);
-  const loader = new Loader(() => DBM.open(path, openOptionsOf(flags)), format.unit, flags);
+  else if (process.stdin.isTTY) tell(`Reading records for ${path} from the keyboard; Ctrl-D ends.`);
+  const loader = new Loader(() => openTarget(path, flags), format.unit, flags);
 
   const summary = await interruptible((signal) => {
     async function* chunks(): AsyncIterable<Buffer> {
-      const report = progressBar('importing');
+      const report = progressBar('importing', 'bytes');
       let done = 0;
       for await (const chunk of addAbortSignal(
         signal,
@@ -88,14 +99,16 @@ async function writeRecords(
   // A file says in its first line whether it has escapes, so that must be known beforehand.
   let mustEscape = false;
   let count = 0;
-  if (format.isPlain && !flags.escape) {
+  if (format.plainCheck && !flags.escape) {
+    const isPlain = format.plainCheck();
     for (const [key, value] of view.entries(range)) {
-      mustEscape = !format.isPlain(key, value);
+      mustEscape = !isPlain(key, value);
       if (mustEscape) break;
       if (++count % RECORDS_PER_BREATH === 0) await pause(count, 2 * total);
     }
   }
-  if (mustEscape) tell('Not all records are plain text, so the export uses C-style escapes.');
+  if (mustEscape)
+    tell('Not all records would be read back from plain text, so the export uses C-style escapes.');
 
   const scanned = count;
   const writer = format.writer(flags, mustEscape);
@@ -113,17 +126,19 @@ async function writeRecords(
 
 async function exportFile(path: string, file: string, flags: ExportCommandFlags): Promise<void> {
   const format = chooseFormat(file, flags);
+  const report = progressBar('exporting', 'records read');
   await withDatabase(path, flags, { readOnly: true }, async (db) => {
     if (file === '-') {
       const output = standardOutput();
       if (output.isTerminal && format.unit === 'record') {
         throw new Failure('flat records are binary; give a file, or redirect them', ExitCode.usage);
       }
-      await writeRecords(db, format, flags, output, async () => {});
+      await writeRecords(db, format, flags, output, async (done, total) => {
+        if (!output.isTerminal) report(done, total);
+      }).finally(hideProgress);
       return;
     }
     await refuseSameFile(path, file);
-    const report = progressBar('exporting');
     const count = await interruptible((signal) =>
       writeWholeFile(file, (output) =>
         writeRecords(db, format, flags, output, (done, total) => {
@@ -145,7 +160,9 @@ async function merge(path: string, sourcePaths: string[], flags: LoadFlags): Pro
       sources.push(DBM.open(source, { readOnly: true, cipherKey: openOptionsOf(flags).cipherKey }));
     }
     const total = sources.reduce((sum, source) => sum + source.count(), 0);
-    const loader = new Loader(() => DBM.open(path, openOptionsOf(flags)), 'record', flags);
+    const store = sourcePaths.find((_, i) => isStore(sources[i]));
+    if (store !== undefined && sources.length > 1) throw mixedStores(store);
+    const loader = new Loader(() => openTarget(path, flags, store), 'record', flags);
     const report = progressBar('merging');
     const summary = await interruptible((signal) =>
       loader.run(async () => {
@@ -189,6 +206,12 @@ export function addTransferCommands(program: Command): void {
     .option('--delimiter <character>', "CSV: what separates the columns, if it can't be told")
     .option('--encoding <name>', 'such as windows-1252 or shift_jis (default: UTF-8 or UTF-16)')
     .option('--skip-lines <count>', 'ignore this many lines at the top', wholeNumber)
+    .addOption(
+      new Option('--totals <action>', 'what to do with a row that sums those above it').choices([
+        'skip',
+        'keep',
+      ]),
+    )
     .option('--escape', 'the text has C-style escapes, as from tkrzw_dbm_util --escape')
     .addOption(
       new Option('--raw', 'TSV: split each line at its first tab, and change no byte').conflicts([
@@ -196,6 +219,7 @@ export function addTransferCommands(program: Command): void {
         'key',
         'value',
         'header',
+        'totals',
       ]),
     )
     .action(importFile);

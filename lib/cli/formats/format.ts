@@ -10,6 +10,7 @@ export interface ImportFlags {
   skipLines?: number;
   escape?: boolean;
   raw?: boolean;
+  totals?: 'skip' | 'keep';
 }
 
 export interface ExportFlags {
@@ -33,8 +34,11 @@ export interface Format {
   /** The flags that mean something to it. */
   flags: readonly (keyof ImportFlags | keyof ExportFlags)[];
   read(chunks: AsyncIterable<Buffer>, flags: ImportFlags, sink: Sink): Promise<void>;
-  /** Whether the record can do without escapes. Absent if the format never needs them. */
-  isPlain?(key: Buffer, value: Buffer): boolean;
+  /**
+   * Gives a test of whether each record in turn can do without escapes. Absent if the format never
+   * needs them.
+   */
+  plainCheck?(): (key: Buffer, value: Buffer) => boolean;
   writer(flags: ExportFlags, mustEscape: boolean): RecordWriter;
 }
 

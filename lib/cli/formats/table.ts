@@ -13,6 +13,7 @@ import {
   type Row,
 } from './columns.js';
 import { badLine, type ImportFlags, MAX_LINE_SIZE, type Sink } from './format.js';
+import { doubtfulTitle, RowScreen } from './screen.js';
 import { readLines } from './text.js';
 
 const SAMPLE_LINES = 200;
@@ -28,6 +29,8 @@ interface Layout {
   first: Row;
   hasHeader: boolean;
   width: number;
+  /** How many cells a row commonly fills. */
+  filled: number;
   /** How well the sample fits this delimiter. */
   fit: number;
 }
@@ -96,6 +99,7 @@ function layoutFor(rows: Row[], delimiter: string, flags: ImportFlags): Layout |
     first,
     hasHeader,
     width: Math.max(2, ...(hasHeader ? [first] : wide).map((row) => filledWidth(row.cells))),
+    filled: usuallyFilled,
     fit: hasHeader && isNamed ? Number.POSITIVE_INFINITY : fitting,
   };
 }
@@ -152,6 +156,7 @@ class TableParser {
   #rows: Row[] = [];
   #nextLine: number;
   readonly #columns: Columns;
+  readonly #screen: RowScreen;
 
   constructor(
     private readonly layout: Layout,
@@ -161,6 +166,7 @@ class TableParser {
     const { first, hasHeader, delimiter, padded } = layout;
     this.#nextLine = first.line;
     this.#columns = new Columns(first, hasHeader, layout.width, flags);
+    this.#screen = new RowScreen(flags);
     const options = parserOptions(delimiter, first.line, (row) => this.#rows.push(row));
     this.#parser = new Parser({ ...options, trim: padded });
     // Errors reach the callbacks of write and end.
@@ -187,6 +193,7 @@ class TableParser {
     for (const row of this.#rows.splice(0)) this.#take(row);
     if (error instanceof CsvError) throw badLine(this.#nextLine, quoteProblem(error));
     if (error) throw error;
+    if (!lines) this.#screen.finish();
   }
 
   #take(row: Row): void {
@@ -206,6 +213,7 @@ class TableParser {
         return;
       }
     }
+    if (!literal && !this.#screen.admits(row.cells, row.line)) return;
     this.sink(...this.#columns.record(row), row.line);
   }
 }
@@ -223,10 +231,14 @@ export async function readTable(
   const start = async () => {
     const layout = detectLayout(sample.slice(0, SAMPLE_LINES * 10), sampleStart, flags);
     if (!layout) return;
-    const above = sample.slice(0, layout.first.line - sampleStart);
+    const { first, hasHeader, filled } = layout;
+    if (!hasHeader && flags.header === undefined && filled > 1 && filledCount(first.cells) === 1) {
+      throw doubtfulTitle(first.cells.join(' ').trim(), first.line, first.lastLine);
+    }
+    const above = sample.slice(0, first.line - sampleStart);
     const titles = above.filter((line) => /[^\s,;]/.test(line) && !DELIMITER_HINT.test(line));
     if (titles.length > 0) {
-      tell(`Left out what is above the header on line ${layout.first.line}.`);
+      tell(`Left out what is above the header on line ${first.line}.`);
     }
     table = new TableParser(layout, flags, sink);
     await table.feed(sample.slice(above.length));

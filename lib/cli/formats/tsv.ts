@@ -3,6 +3,7 @@ import { escapeAsText, escapeBytes, isPlainText, unescapeBytes } from '../escape
 import { excerpt } from '../failure.js';
 import { tell } from '../output.js';
 import { badLine, type Format, type ImportFlags, type Sink } from './format.js';
+import { doubtfulTitle, RowScreen, Totals } from './screen.js';
 import { readTable } from './table.js';
 import { forEachLine, fromByteString } from './text.js';
 
@@ -10,6 +11,10 @@ import { forEachLine, fromByteString } from './text.js';
 const ESCAPED_MARK = '# escaped';
 const HEADER = /^key\tvalue$/i;
 const BLANK = /^[ \t]*$/;
+/** A spreadsheet pads a title with tabs, so it reads like a key with an empty value. */
+const NO_VALUE = /^[^\t]+\t+$/;
+/** More lines without a value than this are a set of keys. */
+const MAX_TITLE_LINES = 5;
 const QUOTED_PAIR = /^"([^\t]*)"\t"(.*)"$/s;
 
 /** All in quotes, or opening a quote that a later line or column would close. */
@@ -45,15 +50,13 @@ function unquotePair(line: string): string[] | undefined {
 }
 
 /** Reads lines without escapes. The first one shows whether a spreadsheet has dressed them up. */
-function plainSplitter(first: string, firstNumber: number): typeof splitLine {
+function plainSplitter(first: string): typeof splitLine {
   const padding = /[^\t]\t+[^\t]/.test(first) ? (/(?<!\t)\t*$/.exec(first)?.[0] ?? '') : '';
   const unpad = (line: string) =>
     line.endsWith(padding) ? line.slice(0, line.length - padding.length) : line;
   const quoted = unquotePair(unpad(first)) !== undefined;
   if (quoted || padding) {
     tell(`Dropping the ${quoted ? 'quotes' : 'last tabs'} of each line; --raw would keep them.`);
-  } else if (/^[^\t]+\t+$/.test(first)) {
-    tell(`Line ${firstNumber} has no value. If it is a title, import again with --skip-lines.`);
   }
   return (line, number) => {
     const cells = quoted ? unquotePair(unpad(line)) : undefined;
@@ -69,46 +72,127 @@ function plainSplitter(first: string, firstNumber: number): typeof splitLine {
   };
 }
 
-function readPairs(chunks: AsyncIterable<Buffer>, flags: ImportFlags, sink: Sink): Promise<void> {
-  let escaped = flags.escape === true;
-  let split: typeof splitLine | undefined;
-  return forEachLine(chunks, flags, (line, number) => {
-    const plain = !escaped && !flags.raw;
-    if (plain ? BLANK.test(line) : line === '') return;
-    if (line === ESCAPED_MARK && !flags.raw && (escaped || !split)) {
-      escaped = true;
+/** Reads lines that a person or a spreadsheet may have written. */
+class PlainReader {
+  readonly #screen: RowScreen;
+  #split: typeof splitLine | undefined;
+  /** The first lines, while none has a value. What follows shows whether they are a title. */
+  #held: [line: string, number: number][] = [];
+
+  constructor(
+    private readonly flags: ImportFlags,
+    private readonly sink: Sink,
+  ) {
+    this.#screen = new RowScreen(flags);
+  }
+
+  take(line: string, number: number): void {
+    if (BLANK.test(line)) return;
+    if (!this.#split && this.flags.header !== false) {
+      const hasValue = !NO_VALUE.test(line);
+      if (!hasValue && this.#held.length < MAX_TITLE_LINES) {
+        this.#held.push([line, number]);
+        return;
+      }
+      if (hasValue) this.#dropTitle(line, number);
+      this.#release();
+    }
+    this.#store(line, number);
+  }
+
+  finish(): void {
+    this.#release();
+    this.#screen.finish();
+  }
+
+  /** A gap or a header under it shows a title for what it is. */
+  #dropTitle(next: string, nextNumber: number): void {
+    const title = this.#held.splice(0);
+    if (title.length === 0) return;
+    const [[text, number], [, lastNumber]] = [title[0], title[title.length - 1]];
+    if (nextNumber === lastNumber + 1 && !HEADER.test(next)) {
+      throw doubtfulTitle(fromByteString(text).trim(), number, lastNumber);
+    }
+    tell(`Left out the title above line ${nextNumber}; --no-header would store it.`);
+  }
+
+  #release(): void {
+    for (const [line, number] of this.#held.splice(0)) this.#store(line, number);
+  }
+
+  #store(line: string, number: number): void {
+    const isFirst = !this.#split;
+    this.#split ??= plainSplitter(line);
+    const fields = this.#split(line, number);
+    if (isFirst && this.flags.header !== false && HEADER.test(fields.join('\t'))) {
+      tell(`Line ${number} is taken as the header; --no-header would store it.`);
       return;
     }
-    const isFirst = !split;
-    split ??= plain ? plainSplitter(line, number) : splitLine;
-    const fields = split(line, number);
-    if (plain && isFirst && flags.header !== false && HEADER.test(fields.join('\t'))) return;
-    const [key, value] = fields.map((field) => Buffer.from(field, 'latin1'));
-    sink(escaped ? unescapeBytes(key) : key, escaped ? unescapeBytes(value) : value, number);
+    const cells = fields.map(fromByteString);
+    if (this.#screen.admits(cells, number)) this.sink(cells[0], cells[1], number);
+  }
+}
+
+async function readPairs(
+  chunks: AsyncIterable<Buffer>,
+  flags: ImportFlags,
+  sink: Sink,
+): Promise<void> {
+  const plain = new PlainReader(flags, sink);
+  let escaped = flags.escape === true;
+  let isAtTop = true;
+  await forEachLine(chunks, flags, (line, number) => {
+    if (line === ESCAPED_MARK && !flags.raw && (escaped || isAtTop)) {
+      escaped = true;
+    } else if (!escaped && !flags.raw) {
+      plain.take(line, number);
+    } else if (line !== '') {
+      const [key, value] = splitLine(line, number).map((field) => Buffer.from(field, 'latin1'));
+      sink(escaped ? unescapeBytes(key) : key, escaped ? unescapeBytes(value) : value, number);
+    }
+    isAtTop &&= BLANK.test(line);
   });
+  plain.finish();
+}
+
+function isPlainLine(key: string, value: string): boolean {
+  const line = `${key}\t${value}`;
+  return (
+    !key.includes('\t') &&
+    !/[\r\n]/.test(line) &&
+    !BLANK.test(line) &&
+    !HEADER.test(line) &&
+    !ambiguity(key, value)
+  );
 }
 
 export const tsv: Format = {
   unit: 'line',
-  flags: ['key', 'value', 'header', 'encoding', 'skipLines', 'escape', 'raw'],
+  flags: ['key', 'value', 'header', 'encoding', 'skipLines', 'escape', 'raw', 'totals'],
   read(chunks, flags, sink) {
     const isTable = flags.key !== undefined || flags.value !== undefined || flags.header;
     return isTable
       ? readTable(chunks, { ...flags, delimiter: '\t' }, sink)
       : readPairs(chunks, flags, sink);
   },
-  isPlain(key, value) {
-    const [keyText, valueText] = [key.toString('latin1'), value.toString('latin1')];
-    const line = `${keyText}\t${valueText}`;
-    return (
-      isPlainText(key) &&
-      isPlainText(value) &&
-      !keyText.includes('\t') &&
-      !/[\r\n]/.test(line) &&
-      !BLANK.test(line) &&
-      !HEADER.test(line) &&
-      !ambiguity(keyText, valueText)
-    );
+  plainCheck() {
+    const totals = new Totals();
+    let linesAbove = 0;
+    let anyHasValue = false;
+    return (key, value) => {
+      const isUnderTitle =
+        !anyHasValue && value.length > 0 && linesAbove > 0 && linesAbove <= MAX_TITLE_LINES;
+      linesAbove++;
+      anyHasValue ||= value.length > 0;
+      const cells = [key.toString(), value.toString()];
+      return (
+        isPlainText(key) &&
+        isPlainText(value) &&
+        isPlainLine(cells[0], cells[1]) &&
+        !isUnderTitle &&
+        !totals.isTotal(cells)
+      );
+    };
   },
   writer(flags, mustEscape) {
     const verbatim = (data: Buffer) => data.toString('latin1');

@@ -1,0 +1,73 @@
+// `DBM.restoreDatabase` blocks and cannot be canceled, so it runs in a process of its own.
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { readdirSync, renameSync, statSync } from 'node:fs';
+import { mkdir, mkdtemp, open, rm } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import type { RestoreOptions } from '../index.js';
+import { Failure } from './failure.js';
+import { progressBar } from './progress.js';
+
+export type RestoreJob = [oldPath: string, newPath: string, options: RestoreOptions];
+
+export interface RestoreFault {
+  message: string;
+  exitCode: number;
+}
+
+const POLL_MS = 100;
+const BLOCK_SIZE = 512;
+
+/** By blocks, as a mapped file is longer than what has been written to it. */
+function bytesIn(directory: string): number {
+  const blocksOf = (name: string) =>
+    statSync(join(directory, name), { throwIfNoEntry: false })?.blocks ?? 0;
+  return readdirSync(directory).reduce((sum, name) => sum + blocksOf(name) * BLOCK_SIZE, 0);
+}
+
+async function runJob(job: RestoreJob, signal: AbortSignal): Promise<void> {
+  signal.throwIfAborted();
+  const child = fork(join(__dirname, 'restore-child.js'), { serialization: 'advanced' });
+  const kill = () => child.kill('SIGKILL');
+  let fault: RestoreFault | undefined;
+  child.once('message', (message: RestoreFault) => {
+    fault = message;
+  });
+  signal.addEventListener('abort', kill);
+  // If it cannot be sent, the child has died, which is reported below.
+  child.send(job, () => {});
+  const [code, killer] = await once(child, 'close');
+  signal.removeEventListener('abort', kill);
+
+  // Ctrl-C reaches both processes, in either order.
+  (killer === 'SIGINT' ? AbortSignal.abort() : signal).throwIfAborted();
+  if (fault) throw new Failure(fault.message, fault.exitCode);
+  if (code !== 0) throw new Failure(`the restore ended with ${killer ?? `exit code ${code}`}`);
+}
+
+/**
+ * Restores into a scratch directory beside `newPath`, and moves the files out once they are whole.
+ * @param checkFree - throws if `newPath` is taken
+ */
+export async function restoreAside(
+  [oldPath, newPath, options]: RestoreJob,
+  signal: AbortSignal,
+  checkFree: () => Promise<void>,
+): Promise<void> {
+  await checkFree();
+  const parent = dirname(newPath);
+  await mkdir(parent, { recursive: true });
+  const scratch = await mkdtemp(join(parent, 'tansu-restore-'));
+  const report = progressBar('restoring', 'bytes written');
+  const timer = setInterval(() => report(bytesIn(scratch), 0), POLL_MS);
+  try {
+    await runJob([oldPath, join(scratch, basename(newPath)), options], signal);
+    await checkFree();
+    for (const name of readdirSync(scratch)) renameSync(join(scratch, name), join(parent, name));
+    const directory = await open(parent);
+    await directory.sync().finally(() => directory.close());
+  } finally {
+    clearInterval(timer);
+    await rm(scratch, { recursive: true, force: true });
+  }
+}
