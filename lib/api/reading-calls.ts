@@ -1,4 +1,4 @@
-import { bytesShapes, search, textShapes } from '../calls/ranges.js';
+import { bytesShapes, search, searchBytes, textShapes } from '../calls/ranges.js';
 import { asBytes, asText, count } from '../calls/records.js';
 import type { Channel, Mode, Result, Sequence } from '../channel/channel.js';
 import type { Data, Entry, LongCallOptions, Range, SearchMode } from '../core/types.js';
@@ -107,5 +107,16 @@ export abstract class ReadingCalls<M extends Mode> {
   ): Result<M, string[]> {
     const [most = 0, last] = splitControl<number>(capacity, control);
     return this.channel.runLong(search, { control: last }, mode, pattern, most);
+  }
+
+  /** {@link search} for keys that may not be UTF-8: it gives Buffers. */
+  searchBytes(
+    mode: SearchMode,
+    pattern: Data,
+    capacity?: number | Control<M>,
+    control?: Control<M>,
+  ): Result<M, Buffer[]> {
+    const [most = 0, last] = splitControl<number>(capacity, control);
+    return this.channel.runLong(searchBytes, { control: last }, mode, pattern, most);
   }
 }

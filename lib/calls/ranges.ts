@@ -182,3 +182,8 @@ export function searchCall(
 }
 
 export const search = searchCall(op.search);
+
+export const searchBytes: Call<[mode: string, pattern: Data, capacity: number], Buffer[]> = {
+  ...search,
+  decode: (reader) => reader.list(() => reader.bytes()),
+};

@@ -32,6 +32,18 @@ test('list and search take ranges, modes and limits', () => {
   expect(tansu('search db.tkt cot --mode edit --limit 1').out).toBe('cow\n');
 });
 
+test('search prints binary keys as they are, and takes a binary pattern', () => {
+  const { tansu, fill } = workspace();
+  const latin1 = (text: string) => Buffer.from(text, 'latin1');
+  fill(
+    'db.tkt',
+    ['a\xfe', 'a\xff', 'b.'].map((key) => [latin1(key), '']),
+  );
+  expect(tansu('search db.tkt a').bytes).toEqual(latin1('a\xfe\na\xff\n'));
+  expect(tansu('search db.tkt \\xff --escape').bytes).toEqual(latin1('a\xff\n'));
+  expect(tansu('search db.tkt \\. --escape --mode regex').out).toBe('b.\n');
+});
+
 test('a wrong command line is exit code 2, with the cause', () => {
   const { tansu, fill } = workspace();
   fill('db.tkh', []);

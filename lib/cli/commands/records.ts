@@ -14,6 +14,7 @@ import {
 } from '../arguments.js';
 import { escapeAsText, escapeBytes } from '../escape.js';
 import { ExitCode, excerpt, Failure } from '../failure.js';
+import { longCall } from '../interrupt.js';
 import { standardOutput } from '../output.js';
 
 type Flags = OpenFlags & EscapeFlag;
@@ -34,8 +35,8 @@ async function printRows(rows: Iterable<Buffer[]>, flags: EscapeFlag): Promise<v
   await output.flush();
 }
 
-function* rowsOf(keys: Iterable<Buffer | string>): Iterable<Buffer[]> {
-  for (const key of keys) yield [typeof key === 'string' ? Buffer.from(key) : key];
+function* rowsOf(keys: Iterable<Buffer>): Iterable<Buffer[]> {
+  for (const key of keys) yield [key];
 }
 
 function noSuchKeys(keys: string[]): Failure {
@@ -90,8 +91,10 @@ async function search(
   flags: Flags & { mode: SearchMode; limit?: number },
 ): Promise<void> {
   const limit = flags.limit ?? (flags.mode.startsWith('edit') ? 10 : 0);
+  // A regex has escapes of its own.
+  const data = dataOf(pattern, { escape: flags.escape && flags.mode !== 'regex' });
   const keys = await withDatabase(path, flags, { readOnly: true }, (db) =>
-    db.search(flags.mode, pattern, limit),
+    longCall(db, 'searching', (adb, control) => adb.searchBytes(flags.mode, data, limit, control)),
   );
   await printRows(rowsOf(keys), flags);
 }
@@ -132,6 +135,6 @@ export function addRecordCommands(program: Command): void {
       'at most this many, 0 for all (default: all; 10 for edit)',
       wholeNumber,
     )
-    .option('--escape', 'C-style escapes in the output')
+    .option('--escape', ESCAPE_HELP)
     .action(search);
 }
