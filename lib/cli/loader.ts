@@ -1,8 +1,50 @@
-import { type Data, type DBM, Status } from '../index.js';
-import { codeOf, counted, exitCodeOf, Failure, messageOf } from './failure.js';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { type Data, DBM, Status } from '../index.js';
+import { type OpenFlags, openOptionsOf } from './arguments.js';
+import { codeOf, counted, ExitCode, exitCodeOf, Failure, messageOf } from './failure.js';
+import { isStore, mixedStores } from './stores.js';
+
+export interface LoadFlags extends OpenFlags {
+  overwrite: boolean;
+  reducer?: string;
+}
 
 const BATCH_RECORDS = 1000;
 const BATCH_BYTES = 4 * 1024 * 1024;
+
+/** A reducer runs once all is stored, which is too late to find that it cannot. */
+function checkReducer(db: DBM, reducer: string): void {
+  if (!Object.values(db.inspect()).includes('SkipDBM')) {
+    throw new Failure('--reducer applies to a skip database (.tks) only', ExitCode.usage);
+  }
+  const scratch = mkdtempSync(join(tmpdir(), 'tansu-'));
+  const trial = DBM.open(join(scratch, 'trial.tks'));
+  try {
+    trial.synchronize(false, { reducer });
+  } finally {
+    trial.close();
+    rmSync(scratch, { recursive: true });
+  }
+}
+
+/**
+ * Opens the database that is to take records, if it can take them.
+ * @param store - the path of a Store whose records are to come, and need a database to themselves
+ */
+export function openTarget(path: string, flags: LoadFlags, store?: string): DBM {
+  const db = DBM.open(path, openOptionsOf(flags));
+  try {
+    if (isStore(db)) throw mixedStores(path);
+    if (store !== undefined && db.count() > 0) throw mixedStores(store);
+    if (flags.reducer !== undefined) checkReducer(db, flags.reducer);
+    return db;
+  } catch (error) {
+    db.close();
+    throw error;
+  }
+}
 
 /** Stores a stream of records in batches, and knows how far it has got when something fails. */
 export class Loader {
@@ -21,7 +63,7 @@ export class Loader {
   constructor(
     private readonly open: () => DBM,
     private readonly unit: 'line' | 'record',
-    private readonly options: { overwrite: boolean; reducer?: string | undefined },
+    private readonly options: LoadFlags,
   ) {}
 
   add(key: string | Buffer, value: string | Buffer, place: number): void {

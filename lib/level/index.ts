@@ -69,18 +69,26 @@ export class TansuLevel<K = string, V = string> extends AbstractLevel<
   // abstract-level makes no call that needs these before `_open` has set them.
   #db!: DBM;
   #pool!: AsyncDBM;
+  /** abstract-level gives the constructor's options to every `open()`, but only the first may empty. */
+  #mustTruncate: boolean | undefined;
 
-  /** `location` is a file, an existing directory to keep the file in, or '' for memory. */
+  /** `location` is a file, a directory to keep the file in, or '' for memory. */
   constructor(location: string | URL, options?: TansuLevelOptions<K, V>) {
     const path = location instanceof URL ? fileURLToPath(location) : location;
     if (typeof path !== 'string') throw new TypeError('location must be a path or a file URL');
-    super({ ...MANIFEST, permanence: path !== '' }, options);
+    super(
+      { ...MANIFEST, permanence: path !== '' },
+      options?.truncate ? ({ ...options, truncate: undefined } as typeof options) : options,
+    );
+    this.#mustTruncate = options?.truncate;
     this.location = path;
   }
 
   /** @internal */
   async _open(options: LevelOpenOptions): Promise<void> {
-    this.#db = await openDatabase(this.location, options);
+    const truncate = options.truncate ?? this.#mustTruncate;
+    this.#db = await openDatabase(this.location, { ...options, truncate });
+    this.#mustTruncate = undefined;
     this.#pool = new AsyncDBM(this.#db);
   }
 

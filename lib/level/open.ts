@@ -1,5 +1,5 @@
 import { existsSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, sep } from 'node:path';
 import { DBM, type OpenOptions, StatusError } from '../index.js';
 
 // Level lets users add options of their own, so only these reach `DBM.open`, which would not.
@@ -27,9 +27,11 @@ export interface LevelOpenOptions extends EngineOptions {
   errorIfExists: boolean;
 }
 
-/** Code written for LevelDB passes a directory, so an existing one gets the file put inside it. */
+/** Code written for LevelDB passes a directory, which gets the file put inside it. */
 function fileAt(location: string): string {
-  if (!statSync(location, { throwIfNoEntry: false })?.isDirectory()) return location;
+  const isDirectory =
+    location.endsWith(sep) || statSync(location, { throwIfNoEntry: false })?.isDirectory();
+  if (!isDirectory) return location;
   const file = join(location, 'level.tkt');
   if (!existsSync(file) && existsSync(join(location, 'CURRENT'))) {
     throw new Error(

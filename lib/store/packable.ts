@@ -61,7 +61,9 @@ function packableInstance(value: object, depth: number): unknown {
   if (types.isDate(value)) return new Date(value.getTime());
   const json = 'toJSON' in value && typeof value.toJSON === 'function' ? value.toJSON() : value;
   if (json !== value) return packablePart(json, depth);
-  if (types.isMap(value)) return new Map(packableItems([...value], depth) as [unknown, unknown][]);
+  // A Map's pairs are no level of their own.
+  if (types.isMap(value))
+    return new Map(packableItems([...value], depth - 1) as [unknown, unknown][]);
   if (types.isSet(value)) return new Set(packableItems([...value], depth));
   if (types.isRegExp(value)) return new RegExp(value.source, value.flags);
   if (types.isAnyArrayBuffer(value)) return copyOf(value);

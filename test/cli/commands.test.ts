@@ -137,6 +137,15 @@ test('merge joins databases of different types', () => {
   fill('two.tkmt', Object.entries({ b: '3' }));
   expect(tansu('merge all.tkt one.tkh two.tkmt').err).toContain('3 records (1 took the place');
   expect(tansu('list all.tkt').out).toBe('a\t1\nb\t3\n');
+  for (const line of [
+    'merge sum.tks one.tkh --reducer totl',
+    'merge all.tkt one.tkh --reducer total',
+  ]) {
+    expect(tansu(line)).toMatchObject({
+      code: 2,
+      err: expect.stringMatching(/reducer.*\nNothing was stored/),
+    });
+  }
   tansu('merge sum.tks one.tkh two.tkmt --reducer total');
   expect(tansu('list sum.tks').out).toBe('a\t1\nb\t5\n');
 });

@@ -56,13 +56,25 @@ test('writes a plain tree file, whatever its name', async () => {
   ]);
 });
 
-test("keeps its file inside an existing directory, unless that is LevelDB's", async () => {
+test("keeps its file inside a directory, unless that is LevelDB's", async () => {
   const dir = dirname(scratchPath());
   await (await openLevel(dir)).close();
   expect(readdirSync(dir)).toEqual(['level.tkt']);
+  await (await openLevel(join(dir, 'new/'))).close();
+  expect(readdirSync(join(dir, 'new'))).toEqual(['level.tkt']);
   mkdirSync(join(dir, 'old'));
   writeFileSync(join(dir, 'old', 'CURRENT'), 'MANIFEST-000001\n');
   await expect(openLevel(join(dir, 'old'))).rejects.toMatchObject(causedBy(/LevelDB/));
+});
+
+test("the constructor's truncate empties the database once, not at each reopening", async () => {
+  const path = scratchPath();
+  withPlain(path, (plain) => plain.set('old', '1'));
+  const db = await openLevel(path, { truncate: true });
+  await db.put('new', '2');
+  await db.close();
+  await db.open();
+  expect(await db.keys().all()).toEqual(['new']);
 });
 
 test('refuses a file that is not in byte order', async () => {

@@ -17,15 +17,11 @@ import { codeOf, counted, ExitCode, Failure } from '../failure.js';
 import type { ExportFlags, Format, ImportFlags } from '../formats/format.js';
 import { chooseFormat, FORMAT_NAMES, type FormatName } from '../formats/index.js';
 import { breathe, interruptible } from '../interrupt.js';
-import { Loader } from '../loader.js';
+import { Loader, type LoadFlags, openTarget } from '../loader.js';
 import { type Output, standardOutput, statIfAny, tell, writeWholeFile } from '../output.js';
 import { hideProgress, progressBar } from '../progress.js';
 import { isStore, mixedStores } from '../stores.js';
 
-interface LoadFlags extends OpenFlags {
-  overwrite: boolean;
-  reducer?: string;
-}
 type ImportCommandFlags = LoadFlags & ImportFlags & { format?: FormatName };
 type ExportCommandFlags = OpenFlags & RangeFlags & ExportFlags & { format?: FormatName };
 
@@ -46,15 +42,6 @@ function steadyView(db: DBM): DBM | Snapshot {
     if (codeOf(error) !== 'NOT_IMPLEMENTED_ERROR') throw error;
     return db;
   }
-}
-
-/** @param store - the path of a Store whose records are to come, which need a database to themselves */
-function openTarget(path: string, flags: OpenFlags, store?: string): DBM {
-  const db = DBM.open(path, openOptionsOf(flags));
-  const clash = isStore(db) ? path : db.count() > 0 ? store : undefined;
-  if (clash === undefined) return db;
-  db.close();
-  throw mixedStores(clash);
 }
 
 async function importFile(path: string, file: string, flags: ImportCommandFlags): Promise<void> {
