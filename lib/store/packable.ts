@@ -6,28 +6,23 @@ import { kindOf } from './keys.js';
 /** Well within the stack, so that whatever is stored can be read from any depth of calls. */
 const MAX_DEPTH = 1000;
 
-type ViewClass = new (buffer: ArrayBuffer) => ArrayBufferView;
-
-// biome-ignore format: one family a line
-const VIEWS = new Map<string, ViewClass>([
-  Int8Array, Int16Array, Int32Array, BigInt64Array,
-  Uint8Array, Uint8ClampedArray, Uint16Array, Uint32Array, BigUint64Array,
-  Float32Array, Float64Array, DataView,
-].map((type) => [type.name, type]));
+const TYPED_ARRAY_NAME = /^(?:(?:Int|Uint)(?:8|16|32)|Uint8Clamped|(?:Float|BigInt|BigUint)64|Float32)Array$/;
+/** Under Jest this is Node's own, and only Uint8Array descends from it. */
+const TypedArray = Object.getPrototypeOf(Uint8Array);
 
 function refuse(what: string): never {
   throw new TypeError(`The msgpack codec cannot store ${what}`);
 }
 
-function copyOf(buffer: ArrayBufferLike, offset?: number, length?: number): ArrayBuffer {
-  return new Uint8Array(buffer, offset, length).slice().buffer;
-}
-
 function packableView(view: ArrayBufferView): ArrayBufferView {
   if (Buffer.isBuffer(view)) return view;
-  const View = VIEWS.get(kindOf(view)) ?? refuse(`a ${kindOf(view)}`);
-  if (view.constructor === View) return view;
-  return new View(copyOf(view.buffer, view.byteOffset, view.byteLength));
+  const { buffer, byteOffset, byteLength } = view;
+  if (types.isDataView(view)) return new DataView(buffer, byteOffset, byteLength);
+  const name = kindOf(view);
+  if (!TYPED_ARRAY_NAME.test(name)) refuse(`a ${name}`);
+  if (view.constructor.name === name && view instanceof TypedArray) return view;
+  // msgpackr takes the bytes of the view, and the type from its constructor's name.
+  return Object.assign(new Uint8Array(buffer, byteOffset, byteLength), { constructor: { name } });
 }
 
 function packableItems(items: unknown[], depth: number): unknown[] {
@@ -66,7 +61,7 @@ function packableInstance(value: object, depth: number): unknown {
     return new Map(packableItems([...value], depth - 1) as [unknown, unknown][]);
   if (types.isSet(value)) return new Set(packableItems([...value], depth));
   if (types.isRegExp(value)) return new RegExp(value.source, value.flags);
-  if (types.isAnyArrayBuffer(value)) return copyOf(value);
+  if (types.isAnyArrayBuffer(value)) return new Uint8Array(value).slice().buffer;
   if (types.isPromise(value)) refuse('a promise; await it first');
   return packableFields(value, depth);
 }

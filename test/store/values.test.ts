@@ -152,6 +152,15 @@ describe('msgpack', () => {
     expect(openStore(path).get(3)).toEqual({ fieldName: 3 });
   });
 
+  test("typed arrays come back where, as under Jest, their classes are not of Uint8Array's realm", () => {
+    const script = `
+      globalThis.Float32Array = require('node:vm').runInNewContext('Float32Array');
+      const store = require('tansu-dbm').Store.open('');
+      store.set('k', new Float32Array([1, 2, 3]).subarray(1));
+      console.log(store.get('k'));`;
+    expect(execFileSync(process.execPath, ['-e', script], { encoding: 'utf8' })).toBe('Float32Array(2) [ 2, 3 ]\n');
+  });
+
   test('is loaded only when a value needs it', () => {
     const script = `
       const { Store } = require('tansu-dbm');
