@@ -6,7 +6,8 @@ import { kindOf } from './keys.js';
 /** Well within the stack, so that whatever is stored can be read from any depth of calls. */
 const MAX_DEPTH = 1000;
 
-const TYPED_ARRAY_NAME = /^(?:(?:Int|Uint)(?:8|16|32)|Uint8Clamped|(?:Float|BigInt|BigUint)64|Float32)Array$/;
+const TYPED_ARRAY_NAME =
+  /^(?:(?:Int|Uint)(?:8|16|32)|Uint8Clamped|(?:Float|BigInt|BigUint)64|Float32)Array$/;
 /** Under Jest this is Node's own, and only Uint8Array descends from it. */
 const TypedArray = Object.getPrototypeOf(Uint8Array);
 

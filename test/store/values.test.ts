@@ -80,7 +80,7 @@ describe('msgpack', () => {
     const foreign = runInNewContext(source);
     store.set('foreign', foreign);
     store.set('subclasses', [
-      new (class extends Map {})([[1, 2]] as never),
+      new (class extends Map<number, number> {})([[1, 2]]),
       new (class extends Float32Array {})([3]),
     ]);
     expect([...store.values()]).toStrictEqual([
@@ -158,7 +158,9 @@ describe('msgpack', () => {
       const store = require('tansu-dbm').Store.open('');
       store.set('k', new Float32Array([1, 2, 3]).subarray(1));
       console.log(store.get('k'));`;
-    expect(execFileSync(process.execPath, ['-e', script], { encoding: 'utf8' })).toBe('Float32Array(2) [ 2, 3 ]\n');
+    expect(execFileSync(process.execPath, ['-e', script], { encoding: 'utf8' })).toBe(
+      'Float32Array(2) [ 2, 3 ]\n',
+    );
   });
 
   test('is loaded only when a value needs it', () => {
