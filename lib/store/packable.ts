@@ -11,8 +11,15 @@ const TYPED_ARRAY_NAME =
 /** Under Jest this is Node's own, and only Uint8Array descends from it. */
 const TypedArray = Object.getPrototypeOf(Uint8Array);
 
+// biome-ignore lint/suspicious/noShadowRestrictedNames: V8 optimises this call inside for-in, and not Object.hasOwn
+const { hasOwnProperty } = Object.prototype;
+
 function refuse(what: string): never {
   throw new TypeError(`The msgpack codec cannot store ${what}`);
+}
+
+function isScalar(value: unknown): boolean {
+  return typeof value !== 'object' && typeof value !== 'symbol';
 }
 
 function packableView(view: ArrayBufferView): ArrayBufferView {
@@ -29,8 +36,9 @@ function packableView(view: ArrayBufferView): ArrayBufferView {
 function packableItems(items: unknown[], depth: number): unknown[] {
   let result = items;
   for (let i = 0; i < items.length; i++) {
+    if (isScalar(items[i])) continue;
     const item = packablePart(items[i], depth);
-    if (Object.is(item, items[i])) continue;
+    if (item === items[i]) continue;
     if (result === items) result = [...items];
     result[i] = item;
   }
@@ -39,12 +47,14 @@ function packableItems(items: unknown[], depth: number): unknown[] {
 
 function packableFields(object: object, depth: number): object {
   let copy: Record<string, unknown> | undefined;
-  for (const name of Object.keys(object)) {
+  for (const name in object) {
+    if (!hasOwnProperty.call(object, name)) continue;
     // msgpackr keeps its own notes under this name, among the field names that it has seen.
     if (name === '__keys__') refuse("a property named '__keys__'; use a Map, or the json codec");
     const given = (object as Record<string, unknown>)[name];
+    if (isScalar(given)) continue;
     const field = packablePart(given, depth);
-    if (Object.is(field, given)) continue;
+    if (field === given) continue;
     copy ??= { ...object };
     copy[name] = field;
   }
@@ -72,8 +82,9 @@ function packablePart(value: unknown, depth: number): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (depth === MAX_DEPTH) refuse('a value that contains itself, or is over 1,000 levels deep');
   if (Array.isArray(value)) return packableItems(value, depth + 1);
-  const isPlain = Object.getPrototypeOf(value) === Object.prototype;
-  return isPlain ? packableFields(value, depth + 1) : packableInstance(value, depth + 1);
+  return value.constructor === Object
+    ? packableFields(value, depth + 1)
+    : packableInstance(value, depth + 1);
 }
 
 /** Gives `value`, or a copy of it, in a form that msgpackr gives back. Throws if there is none. */
