@@ -74,6 +74,17 @@ describe('msgpack', () => {
     }
   });
 
+  test('a value that would fill the list of shapes keeps the names of its own', () => {
+    const store = openStore();
+    for (let i = 0; i < 2 * 191; i++) store.set('k', { [`shared${i >> 1}`]: i });
+    store.set('k', { last: 1 });
+    const own = Array.from({ length: 32 }, (_, i) => ({ [`own${i}`]: i }));
+    own.unshift({ first: 1 });
+    const value = [...own, { last: 2 }, { more: 3 }, ...[...own].reverse()];
+    store.set('k', value);
+    expect(store.get('k')).toEqual(value);
+  });
+
   test('subclasses, and values from another realm, keep their contents', () => {
     const store = openStore();
     const source = `({ all: [new Map([[1, new Date(5)]]), new Set([1]), new Float32Array([2]), /a/g] })`;
