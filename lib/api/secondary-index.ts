@@ -1,5 +1,5 @@
 import { keyToBuffer, toCount, toObject, toPath } from '../core/arguments.js';
-import { inspectSymbol, show } from '../core/inspect.js';
+import { inspectSymbol, printable, show } from '../core/inspect.js';
 import { fault, Status } from '../core/status.js';
 import type { Data, Entry, PathLike } from '../core/types.js';
 import type { KeyComparator, OpenOptions } from '../options.js';
@@ -135,7 +135,8 @@ export class Index {
 
   /** Every pair, in order. */
   [Symbol.iterator](): IterableIterator<Entry> {
-    return splitPairs(this.#db.entries());
+    const { path } = DBM.channelOf(this.#db).connection;
+    return printable(splitPairs(this.#db.entries()), 'Pairs', { path });
   }
 
   /** Closes the file. Closing twice is harmless. */

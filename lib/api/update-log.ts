@@ -2,6 +2,7 @@ import { addon } from '../addon.js';
 import { bareCall, defineCall, operations as op, status } from '../calls/call.js';
 import { invoke } from '../channel/invoke.js';
 import { toPath, toSettings, wrongType } from '../core/arguments.js';
+import { printable } from '../core/inspect.js';
 import type { PathLike } from '../core/types.js';
 import { orThrow } from '../wire/reader.js';
 
@@ -58,12 +59,13 @@ export function readUpdateLog(
   // A missing log is reported now, yet no file stays open for an iteration that never starts.
   start();
   invoke(log, close);
-  return (function* () {
+  function* entries() {
     start();
     try {
       for (let entry = invoke(log, next); entry; entry = invoke(log, next)) yield entry;
     } finally {
       invoke(log, close);
     }
-  })();
+  }
+  return printable(entries(), 'UpdateLog', { prefix: path });
 }

@@ -27,7 +27,7 @@ const REMOVAL = Symbol('removal');
 
 function writeExpectation(writer: Writer, state: Expectation): Writer {
   if (state === ANY_DATA) return writer.u32(addon.anyBytes);
-  return state === undefined || state === null ? writer.none() : writer.value(state);
+  return state === undefined || state === null ? writer.none() : writer.value(state as Data);
 }
 
 function writeValueOrRemoval(writer: Writer, value: Data | typeof REMOVAL): Writer {

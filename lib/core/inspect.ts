@@ -7,3 +7,8 @@ export function show(name: string, fields: object): string {
   const { inspect } = require('node:util') as typeof import('node:util');
   return `${name} ${inspect(fields)}`;
 }
+
+/** Makes a generator print as {@link show} does. */
+export function printable<T extends object>(generator: T, name: string, fields: object): T {
+  return Object.defineProperty(generator, inspectSymbol, { value: () => show(name, fields) });
+}

@@ -15,10 +15,14 @@ export type Records<V = Data> = Iterable<readonly [Data, V]> | Readonly<Record<s
 /** A key with its value. */
 export type Entry<T = Buffer> = [key: T, value: T];
 
+const anyData: unique symbol = Symbol.for('tansu.ANY_DATA');
+const remove: unique symbol = Symbol.for('tansu.REMOVE');
+
+// A bare unique symbol would widen to `symbol` in a variable, an array or a function's result.
 /** The type of `DBM.ANY_DATA`. */
-export const ANY_DATA: unique symbol = Symbol.for('tansu.ANY_DATA');
+export const ANY_DATA = anyData as typeof anyData & { readonly description: 'tansu.ANY_DATA' };
 /** The type of `DBM.REMOVE`. */
-export const REMOVE: unique symbol = Symbol.for('tansu.REMOVE');
+export const REMOVE = remove as typeof remove & { readonly description: 'tansu.REMOVE' };
 
 /**
  * One side of a compare-exchange: a value, `null` or `undefined` for no record, or `DBM.ANY_DATA`
