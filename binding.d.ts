@@ -1,6 +1,6 @@
 // The surface of the native addon (native/binding/). Only lib/ uses it.
 //
-// No function throws. One that fails leaves a fault in `resultBuffer` and returns `null`.
+// No function throws of itself. One that fails leaves a fault in `resultBuffer` and returns `null`.
 // native/engine/command/wire.h describes the bytes of commands and results.
 
 declare const kind: unique symbol;
@@ -100,6 +100,11 @@ export interface Addon {
   createLog(): Handle | null;
   /** Runs a command: its size in `commandBuffer`, or its bytes. */
   call(target: Handle, peer: Handle | undefined, command: number | Uint8Array): Results | null;
+  /**
+   * Calls `body`, and passes on what it returns or throws. If it throws or is terminated, sets
+   * `running[0]` to `level`, and closes `reserving` if that keeps other writers out.
+   */
+  guard<T>(body: () => T, reserving: Handle | undefined, running: Int32Array, level: number): T;
 
   // The direct paths. The key lies at the start of `commandBuffer`; `undefined` means no record.
   getString(scope: Handle, keySize: number): string | undefined | null;

@@ -4,6 +4,7 @@ import { AsyncChannel } from '../channel/async-channel.js';
 import { processEach, processMulti } from '../channel/atomic.js';
 import { Connection } from '../channel/connection.js';
 import { type Future, failedFuture } from '../channel/future.js';
+import { cleanUpEnded } from '../channel/guarded.js';
 import { invoke, invokeStatic } from '../channel/invoke.js';
 import { SyncChannel } from '../channel/sync-channel.js';
 import { toInt64, toObject, toPath } from '../core/arguments.js';
@@ -183,12 +184,13 @@ export class DBM extends DatabaseCalls<'sync'> {
 }
 
 /** @internal */
-export function checkOutsideTransaction({ joined, connection }: SyncChannel): void {
-  if (joined) {
+export function checkOutsideTransaction(channel: SyncChannel): void {
+  cleanUpEnded();
+  if (channel.joined) {
     throw fault(
       Status.PRECONDITION_ERROR,
       'the database cannot be closed inside its own transaction or callback',
-      connection.path,
+      channel.connection.path,
     );
   }
 }

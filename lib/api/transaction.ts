@@ -6,6 +6,7 @@ import {
   processMulti,
   refusePromise,
 } from '../channel/atomic.js';
+import { cleanUpEnded } from '../channel/guarded.js';
 import type { SyncChannel } from '../channel/sync-channel.js';
 import { inspectSymbol, show } from '../core/inspect.js';
 import { fault, Status } from '../core/status.js';
@@ -45,6 +46,7 @@ export class Transaction extends RecordCalls<'sync'> {
 
   /** Rolls back, unless it has ended or belongs to a `transaction(fn)`. */
   [Symbol.dispose](): void {
+    cleanUpEnded();
     if (this.#channel.depth === 0) this.#channel.close();
   }
 
@@ -84,6 +86,7 @@ export class Transaction extends RecordCalls<'sync'> {
   }
 
   #checkNotManaged(): void {
+    cleanUpEnded();
     if (this.#channel.depth > 0 && this.#channel.isOpen) {
       throw fault(
         Status.PRECONDITION_ERROR,

@@ -3,6 +3,7 @@ import { addon } from '../addon.js';
 import type { AnyCall, Call } from '../calls/call.js';
 import { captureRange, Scan, type Shape } from '../calls/ranges.js';
 import * as records from '../calls/records.js';
+import { printable } from '../core/inspect.js';
 import { fault, Status } from '../core/status.js';
 import type { Data, Range } from '../core/types.js';
 import { orThrow } from '../wire/reader.js';
@@ -11,6 +12,7 @@ import { Batch } from './batch.js';
 import type { Channel, LongCall } from './channel.js';
 import { type Connection, type Queue, reservations } from './connection.js';
 import { type Future, failedFuture, Producer, settledFuture } from './future.js';
+import { cleanUpEnded } from './guarded.js';
 import { checkControl, watch } from './long-call.js';
 import { scanAhead } from './scan-iterator.js';
 import { maySettleEarly, type Scheduled, schedule, waker } from './scheduler.js';
@@ -112,7 +114,8 @@ export class AsyncChannel extends Producer implements Channel<'async'>, Queue, S
 
   iterate<T>(range: Range | undefined, shape: Shape<T>): AsyncIterableIterator<T> {
     const scan = new Scan(captureRange(range), shape);
-    return scanAhead(this.connection, scan, () => this.run(scan));
+    const items = scanAhead(this.connection, scan, () => this.run(scan));
+    return printable(items, 'AsyncRecords', { path: this.connection.path });
   }
 
   get(key: Data): Future<Buffer | undefined> {
@@ -161,6 +164,7 @@ export class AsyncChannel extends Producer implements Channel<'async'>, Queue, S
   advance(milliseconds: number): void {
     this.send();
     if (this.collect() || !this.pool || this.sent.size === 0 || milliseconds === 0) return;
+    cleanUpEnded();
     if (reservations.count > 0) {
       throw fault(
         Status.PRECONDITION_ERROR,

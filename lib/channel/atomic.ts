@@ -1,7 +1,6 @@
 // Runs the caller's functions as transactions. The engine never calls into JavaScript: a callback
 // is a transaction that lib/ opens, feeds and commits.
-import { addon } from '../addon.js';
-import { type Call, operations } from '../calls/call.js';
+import type { Call } from '../calls/call.js';
 import * as database from '../calls/database.js';
 import { bytesShapes } from '../calls/ranges.js';
 import { asBytes } from '../calls/records.js';
@@ -9,9 +8,9 @@ import { checkFunction, keyToBuffer, toFlag, toList, wrongType } from '../core/a
 import { Status } from '../core/status.js';
 import { type Data, type Processor, REMOVE } from '../core/types.js';
 import { reservations } from './connection.js';
+import { cleanUpEnded, guarded } from './guarded.js';
+import { invokeAside } from './invoke.js';
 import { SyncChannel } from './sync-channel.js';
-
-const CLOSE_COMMAND = Uint8Array.of(operations.close);
 
 function promiseError(): TypeError {
   return new TypeError(
@@ -42,38 +41,45 @@ export function atomically<T>(
   opening: Call<[], Status>,
   body: (transaction: SyncChannel) => T,
 ): T {
+  cleanUpEnded();
   const outer = channel.kind === 'transaction' ? channel : channel.joined;
   if (outer) return nested(outer, body);
   const transaction = new SyncChannel(channel.connection, 'transaction');
-  let committed = false;
-  transaction.depth++;
-  reservations.count++;
-  try {
+  const reserved = reservations.count;
+  transaction.depth = 1;
+  const run = () => {
+    reservations.count++;
     channel.joined = channel.derive('transaction', opening, transaction);
     const result = body(transaction);
+    cleanUpEnded();
     transaction.close(database.commit);
-    committed = true;
     return result;
-  } finally {
+  };
+  return guarded(transaction.handle, run, () => {
+    transaction.abandon();
     channel.joined = undefined;
-    reservations.count--;
-    // Straight to the engine: after a stack overflow there may be no room for a call of our own.
-    if (!committed) addon.call(transaction.handle, undefined, CLOSE_COMMAND);
-    transaction.close();
-  }
+    reservations.count = reserved;
+  });
 }
 
 function nested<T>(transaction: SyncChannel, body: (transaction: SyncChannel) => T): T {
   const savepoint = transaction.run(database.savepoint);
-  transaction.depth++;
-  try {
-    return body(transaction);
-  } catch (error) {
-    if (transaction.isOpen) transaction.run(database.rollBackTo, savepoint);
-    throw error;
-  } finally {
-    transaction.depth--;
-  }
+  const { depth } = transaction;
+  let returned = false;
+  const run = () => {
+    transaction.depth++;
+    const result = body(transaction);
+    cleanUpEnded();
+    returned = true;
+    return result;
+  };
+  return guarded(undefined, run, () => {
+    if (!returned && transaction.isOpen) {
+      transaction.connection.noteWrite();
+      invokeAside(transaction.handle, database.rollBackTo, savepoint);
+    }
+    transaction.depth = depth;
+  });
 }
 
 function visit<V>(
@@ -87,7 +93,7 @@ function visit<V>(
   const result = refusePromise(fn(writable ? Buffer.from(key) : key, value));
   if (!writable || result === undefined || result === null) return;
   if (result === REMOVE) channel.remove(key);
-  else channel.set(key, result);
+  else channel.set(key, result as Data);
 }
 
 function process(channel: SyncChannel, writable: boolean, body: () => void): Status {

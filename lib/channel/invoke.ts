@@ -44,6 +44,17 @@ export function invoke<A extends unknown[], R>(target: Handle, call: Call<A, R>,
   return complete(call, target);
 }
 
+/** Runs a small call whose outcome does not matter, and leaves a command that has been prepared as it is. */
+export function invokeAside<A extends unknown[]>(
+  target: Handle,
+  call: Call<A, unknown>,
+  ...args: A
+): void {
+  const aside = new Writer(Buffer.alloc(16), false);
+  call.encode(aside, ...args);
+  addon.call(target, undefined, aside.buffer.subarray(0, aside.position));
+}
+
 let unopened: Handle | undefined;
 
 /** For calls that need no database. */

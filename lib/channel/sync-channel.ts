@@ -12,7 +12,8 @@ import { MAX_SLICE_SIZE, slab } from '../wire/slab.js';
 import { copyAscii, SHORT_TEXT } from '../wire/writer.js';
 import type { Channel, LongCall } from './channel.js';
 import { acquireHandle, type Connection, recycleHandle } from './connection.js';
-import { complete, invoke, placeKey, prepare, sharedCommands } from './invoke.js';
+import { cleanUpEnded } from './guarded.js';
+import { complete, invoke, invokeAside, placeKey, prepare, sharedCommands } from './invoke.js';
 import { ScanIterator } from './scan-iterator.js';
 
 const { getBytes, getString, has, remove, setArray, setShared, setString } = addon;
@@ -43,6 +44,7 @@ export class SyncChannel implements Channel<'sync'> {
 
   /** The handle that record calls go to. */
   target(): Handle {
+    if (this.joined !== undefined || this.depth > 0) cleanUpEnded();
     if (!this.isOpen) this.failClosed();
     return this.joined === undefined ? this.handle : this.joined.handle;
   }
@@ -74,6 +76,15 @@ export class SyncChannel implements Channel<'sync'> {
     const outcome = invoke(this.handle, ending);
     recycleHandle(this.handle);
     return outcome;
+  }
+
+  /** Rolls a transaction back. Unlike `close`, it may come in the middle of another call. */
+  abandon(): void {
+    if (this.state === 'closed') return;
+    this.connection.noteWrite();
+    invokeAside(this.handle, database.close);
+    this.state = 'closed';
+    recycleHandle(this.handle);
   }
 
   run<A extends unknown[], R>(call: Call<A, R>, ...args: A): R {

@@ -37,11 +37,28 @@ napi_value run_command(const Arguments& arguments) {
   return result;
 }
 
+// (body, a scope or undefined, an Int32Array, a level)
+// What follows the call runs even when JavaScript is terminated, which skips every `finally`.
+napi_value run_guarded(const Arguments& arguments) {
+  napi_value result = nullptr;
+  if (napi_call_function(arguments.env(), arguments[0], arguments[0], 0, nullptr, &result) ==
+      napi_ok) {
+    return result;
+  }
+  const uint32_t level = arguments.u32(3);
+  std::memcpy(arguments.array(2).data(), &level, sizeof level);
+  if (arguments.optional_external<Handle>(1) != nullptr) {
+    arguments.scope(1).close_if_holding_reservation();
+  }
+  return nullptr;
+}
+
 constexpr std::array kCallExports = {
     Export{"createScope", entry<create_handle<Scope>, 0>},
     Export{"createFile", entry<create_handle<PlainFile>, 0>},
     Export{"createLog", entry<create_handle<OpenUpdateLog>, 0>},
     Export{"call", entry<run_command, 3>},
+    Export{"guard", entry<run_guarded, 4>},
 };
 
 }  // namespace

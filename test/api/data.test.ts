@@ -210,6 +210,7 @@ test('every object prints what it is', async () => {
     adb.keys(),
     file,
     index,
+    index[Symbol.iterator](),
     index.makeIterator(),
     Status.SUCCESS,
     new Status(7, 'gone'),
@@ -221,9 +222,10 @@ test('every object prints what it is', async () => {
     "Transaction { path: 'P', open: true }",
     "Snapshot { path: 'P', open: true }",
     "Records { path: 'P', done: false }",
-    'Object [AsyncGenerator] {}',
+    "AsyncRecords { path: 'P' }",
     "File { path: 'P.txt', open: true }",
     "Index { path: '', open: true }",
+    "Pairs { path: '' }",
     "IndexIterator { path: '', key: undefined, open: true }",
     'Status(SUCCESS)',
     'Status(NOT_FOUND_ERROR: gone)',
@@ -236,4 +238,16 @@ test('every object prints what it is', async () => {
     "DBM { path: 'P', open: false }",
     "Iterator { path: 'P', key: 'key', open: false }",
   ]);
+});
+
+test('REMOVE and ANY_DATA keep their types in variables, arrays and functions', () => {
+  const db = openForTest('');
+  db.setMulti({ a: '1', b: '2' });
+  const removeOnes = (_key: Buffer, value?: Buffer) => (`${value}` === '1' ? DBM.REMOVE : null);
+  const sides = { expected: DBM.ANY_DATA, desired: [DBM.ANY_DATA, 'x'] };
+  db.processEach(removeOnes);
+  expect(db.compareExchange('b', sides.expected, sides.desired[1])).toBe(Status.SUCCESS);
+  expect([...db.entriesStr()]).toEqual([['b', 'x']]);
+  // @ts-expect-error: one cannot stand for the other
+  expect(() => db.compareExchange('b', DBM.REMOVE, 'y')).toThrow(TypeError);
 });

@@ -1,0 +1,88 @@
+// A `vm` timeout, like a REPL's Ctrl-C, ends JavaScript without running any `finally`.
+import { runInNewContext } from 'node:vm';
+import { AsyncDBM, DBM, Status, type Transaction } from 'tansu-dbm';
+import { expect, test } from 'vitest';
+import { codeThrownBy } from '../support/errors.js';
+import { contents } from '../support/records.js';
+import { openForTest, quickPath } from '../support/scratch.js';
+
+/** Runs `body` until it is cut short, which must happen inside `hang`. */
+function cutShort(body: (hang: () => never) => unknown) {
+  let reached = false;
+  const hang = () => {
+    for (;;) reached = true;
+  };
+  for (let timeout = 20; !reached; timeout *= 2) {
+    expect(() => runInNewContext('body(hang)', { body, hang }, { timeout })).toThrow(/timed out/);
+  }
+}
+
+const callbacks: Record<string, (db: DBM | Transaction, fn: () => never) => unknown> = {
+  transaction: (db, fn) => db.transaction(fn),
+  nested: (db, fn) => db.transaction((tx) => tx.transaction(fn)),
+  process: (db, fn) => db.process('old', fn),
+  processEach: (db, fn) => db.processEach(fn),
+};
+
+const nextCalls: Record<string, (db: DBM) => unknown> = {
+  set: (db) => db.set('later', '2'),
+  append: (db) => db.append('later', '2'),
+  transaction: (db) => db.transaction(() => db.set('later', '2')),
+  'a wait': (db) => new AsyncDBM(db).set('later', '2').get(),
+};
+
+function writeAndHang(db: DBM | Transaction, callback: (typeof callbacks)[string]) {
+  cutShort((hang) =>
+    callback(db, () => {
+      db.set('dropped', '');
+      return hang();
+    }),
+  );
+}
+
+for (const [name, callback] of Object.entries(callbacks)) {
+  test.for(Object.entries(nextCalls))(`${name} rolls back, and %s after it is kept`, ([, next]) => {
+    const path = quickPath();
+    const db = openForTest(path);
+    db.set('old', '1');
+    writeAndHang(db, callback);
+    next(db);
+    expect(contents(openForTest(path))).toEqual({ old: '1', later: '2' });
+  });
+
+  test(`${name} rolls back alone within a transaction that goes on`, () => {
+    const db = openForTest(quickPath());
+    db.transaction(() => {
+      db.set('old', '1');
+      writeAndHang(db, callback);
+    });
+    const tx = db.begin();
+    writeAndHang(tx, callback);
+    tx.set('later', '2');
+    expect(tx.commit()).toBe(Status.SUCCESS);
+    expect(contents(db)).toEqual({ old: '1', later: '2' });
+  });
+}
+
+test('other writers get in without any further call on the handle, and it can close', () => {
+  const path = quickPath();
+  const [db, twin] = [DBM.open(path), openForTest(path)];
+  let leaked: Transaction | undefined;
+  cutShort((hang) =>
+    db.transaction((tx) => {
+      leaked = tx;
+      hang();
+    }),
+  );
+  expect(twin.set('later', '2')).toBe(Status.SUCCESS);
+  expect(db.close()).toBe(Status.SUCCESS);
+  expect(codeThrownBy(() => leaked?.set('dropped', ''))).toBe('PRECONDITION_ERROR');
+});
+
+test('a read-only handle leaves the moment of its transaction', () => {
+  const path = quickPath();
+  const [db, reader] = [openForTest(path), openForTest(path, { readOnly: true })];
+  cutShort((hang) => reader.transaction(hang));
+  db.set('later', '2');
+  expect(reader.getStr('later')).toBe('2');
+});
