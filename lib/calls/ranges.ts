@@ -149,7 +149,8 @@ export class Scan<T> implements Call<[], T[]> {
       start = end + 4;
       end = start + (trail.readUInt32LE(end) >>> 1);
     }
-    this.position = { key: trail.subarray(start, end), ordinal: -1 };
+    // Any ordinal means that very record, and not its equals in other shards.
+    this.position = { key: trail.subarray(start, end), ordinal: 0 };
     this.remaining += given - kept;
     this.ended = false;
     return true;

@@ -1,4 +1,11 @@
-import { type Data, type KeyOrder, Utility } from 'tansu-dbm';
+import {
+  type Data,
+  type DBM,
+  type KeyOrder,
+  type Snapshot,
+  type Transaction,
+  Utility,
+} from 'tansu-dbm';
 import { describe, expect, test } from 'vitest';
 import { contents } from '../support/records.js';
 import { openForTest, quickPath } from '../support/scratch.js';
@@ -90,5 +97,61 @@ describe.for(['tree', 'baby'] as const)('%s', (dbm) => {
       return contents(tx);
     });
     expect(contents(db)).toEqual(seen);
+  });
+});
+
+describe.for(['tree', 'baby'] as const)('equal keys in different %s shards', (dbm) => {
+  // Enough of them that runs of a scan end between equals.
+  const keys = Array.from({ length: 30 }, (_, n) =>
+    ['ab', 'aB', 'Ab', 'AB'].map((spelling) => `${spelling}${n}`),
+  ).flat();
+  const open = () => {
+    const db = openForTest(quickPath(), { dbm, keyComparator: 'lexicalcase', numShards: 4 });
+    db.setMulti(keys.filter((_, i) => i % 3 > 0).map((key) => [key, `old ${key}`]));
+    return db;
+  };
+  const change = (db: DBM | Transaction) => {
+    for (const [i, key] of keys.entries()) {
+      if (i % 5 < 2) db.remove(key);
+      if (i % 5 > 0 && i % 7 > 1) db.set(key, `new ${key}`);
+    }
+    db.removeRange({ gte: 'ab20', lte: 'AB21' });
+  };
+  const view = (db: DBM | Transaction | Snapshot) => {
+    const iterator = db.makeIterator();
+    iterator.first();
+    return {
+      values: db.getMultiStr(keys),
+      count: db.count(),
+      forward: [...db.entriesStr()],
+      backward: [...db.entriesStr({ reverse: true })],
+      stepped: [...iterator].join(),
+      inclusive: [...db.keysStr({ gte: 'aB11', lte: 'Ab13' })],
+      exclusive: [...db.keysStr({ gt: 'aB11', lt: 'Ab15' })],
+    };
+  };
+
+  test('a transaction and a snapshot keep them apart, as the database does', () => {
+    const db = open();
+    const before = view(db);
+    expect(before.count).toBeGreaterThan(30);
+    using snapshot = db.snapshot();
+    using tx = db.begin();
+    change(tx);
+    change(db);
+    expect(view(tx)).toEqual(view(db));
+    expect(view(snapshot)).toEqual(before);
+  });
+
+  test('a loop sees each once, and sees its own writes', () => {
+    const db = open();
+    const all = [...db.keysStr()];
+    const seen: string[] = [];
+    for (const key of db.keysStr()) {
+      seen.push(key);
+      if (seen.length === 41) db.removeRange({});
+      else db.set(key, '');
+    }
+    expect(seen).toEqual(all.slice(0, 41));
   });
 });

@@ -62,10 +62,11 @@ Code run_scan(Call& call, Input& in, Output& out) {
     out.u32(0);
     uint32_t count = 0;
     Output trail;
+    const bool shows_writes = scope.database().reads_own_writes();
     const bool done = scan_slice(scope, reader, range, wanted, kSliceKeys, [&](Cursor& record) {
       if (keys) out.bytes(record.key());
       if (values) out.bytes(record.value());
-      if (leaves_trail && !record.ordinal()) trail.raw_bytes(record.key());
+      if (leaves_trail && shows_writes) trail.raw_bytes(record.key());
       return ++count < wanted && out.size() - count_at + trail.size() < kScanBytes;
     });
     out.patch(count_at, count);

@@ -20,6 +20,7 @@ class CursorUnderPatches final : public Cursor {
     return on_base_ ? base_->key() : patches_->key();
   }
   Bytes value() override { return patch_.value ? *patch_.value : base_->value(); }
+  std::optional<uint64_t> ordinal() const override { return order_->ordinal(key()); }
 
   void next() override {
     step();
@@ -38,8 +39,8 @@ class CursorUnderPatches final : public Cursor {
       on_base_ = base_->valid();
       on_patch_ = patches_->valid();
       if (on_base_ && on_patch_) {
-        const int side = reverse_ ? order_->compare(patches_->key(), base_->key())
-                                  : order_->compare(base_->key(), patches_->key());
+        const int side = reverse_ ? order_->compare_records(patches_->key(), base_->key())
+                                  : order_->compare_records(base_->key(), patches_->key());
         on_base_ = side <= 0;
         on_patch_ = side >= 0;
       }

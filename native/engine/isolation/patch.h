@@ -34,9 +34,16 @@ std::unique_ptr<Cursor> patched_cursor(std::unique_ptr<Cursor> base,
                                        std::unique_ptr<PatchCursor> patches,
                                        std::shared_ptr<const KeyOrder> order, bool reverse);
 
+// Stands for every record whose key compares equal to this one.
+struct AnySpelling {
+  Bytes key;
+};
+
 struct KeyLess {
   using is_transparent = void;
-  bool operator()(Bytes a, Bytes b) const { return order->compare(a, b) < 0; }
+  bool operator()(Bytes a, Bytes b) const { return order->compare_records(a, b) < 0; }
+  bool operator()(AnySpelling a, Bytes b) const { return order->compare(a.key, b) < 0; }
+  bool operator()(Bytes a, AnySpelling b) const { return order->compare(a, b.key) < 0; }
   std::shared_ptr<const KeyOrder> order;
 };
 
@@ -54,11 +61,13 @@ class KeyMapCursor final : public PatchCursor {
     if (map.key_comp().order->fingerprint() != order->fingerprint()) {
       map_ = &resorted_.emplace(map.begin(), map.end(), KeyLess{order});
     }
+    const auto bound = [&](auto key) {
+      return seek.inclusive == reverse_ ? map_->upper_bound(key) : map_->lower_bound(key);
+    };
     if (!seek.key) {
       at_ = reverse_ ? map_->end() : map_->begin();
     } else {
-      at_ =
-          seek.inclusive == reverse_ ? map_->upper_bound(*seek.key) : map_->lower_bound(*seek.key);
+      at_ = seek.ordinal ? bound(*seek.key) : bound(AnySpelling{*seek.key});
     }
     if (reverse_) next();
   }

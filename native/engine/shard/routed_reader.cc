@@ -31,6 +31,20 @@ class ShardAfterShardOrder final : public KeyOrder {
   uint32_t fingerprint_ = 0;
 };
 
+// For a comparator under which different bytes can be equal.
+class MergedOrder final : public KeyOrder {
+ public:
+  MergedOrder(Comparator comparator, size_t shards) : comparator_(comparator), shards_(shards) {}
+
+  int compare(Bytes a, Bytes b) const override { return comparator_.compare(a, b); }
+  uint32_t fingerprint() const override { return comparator_.code(); }
+  std::optional<uint64_t> ordinal(Bytes key) const override { return shard_of(key, shards_); }
+
+ private:
+  Comparator comparator_;
+  size_t shards_;
+};
+
 class ShardAfterShardCursor final : public Cursor {
  public:
   ShardAfterShardCursor(const RoutedReader::Parts& parts, const Seek& seek)
@@ -123,7 +137,7 @@ class MergingCursor final : public Cursor {
       if (shard != home) seek.ordinal.reset();
       return seek;
     }
-    if (seek.ordinal == home && shard != home) seek.inclusive = (shard > home) != seek.reverse;
+    if (seek.ordinal && shard != home) seek.inclusive = (shard > home) != seek.reverse;
     seek.ordinal.reset();
     return seek;
   }
@@ -150,8 +164,9 @@ uint64_t RoutedReader::count() const {
 }
 
 std::shared_ptr<const KeyOrder> RoutedReader::order() const {
-  if (comparator_) return parts_.front()->order();
-  return std::make_shared<ShardAfterShardOrder>(parts_);
+  if (!comparator_) return std::make_shared<ShardAfterShardOrder>(parts_);
+  if (comparator_->is_bytewise()) return parts_.front()->order();
+  return std::make_shared<MergedOrder>(*comparator_, parts_.size());
 }
 
 void RoutedReader::prefetch(std::span<const Bytes> keys) const {

@@ -17,6 +17,16 @@ class KeyOrder {
   virtual int compare(Bytes a, Bytes b) const = 0;
   // Equal for two orders of one database exactly when they sort alike.
   virtual uint32_t fingerprint() const = 0;
+  // Shards go by a key's bytes, so keys that compare equal may be different records. This tells
+  // those apart, and orders them.
+  virtual std::optional<uint64_t> ordinal(Bytes /*key*/) const { return std::nullopt; }
+
+  // Zero only if both keys name one record.
+  int compare_records(Bytes a, Bytes b) const {
+    const int side = compare(a, b);
+    if (side != 0 || a == b) return side;
+    return static_cast<int>(ordinal(a).value_or(0)) - static_cast<int>(ordinal(b).value_or(0));
+  }
 };
 
 class ComparatorOrder final : public KeyOrder {
@@ -37,7 +47,7 @@ struct Seek {
   // Only for ordered stores.
   bool reverse = false;
   // Picks one among duplicates of `key`: a Cursor::ordinal(). Ignored if that record has another
-  // key.
+  // key. Where the order has ordinals, any value picks the record that `key` names.
   std::optional<uint64_t> ordinal = std::nullopt;
   // About how many records the caller will read, so that read-ahead is not wasted.
   size_t expected = SIZE_MAX;

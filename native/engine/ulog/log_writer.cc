@@ -26,7 +26,7 @@ bool store_has_staged_commit(MessageScanner scanner, const Reader& store) {
   if (entry.type == UpdateLogEntry::Type::kClear) return store.count() == 0;
 
   const auto before = [order = store.order()](const std::string& a, const std::string& b) {
-    return order->compare(a, b) < 0;
+    return order->compare_records(a, b) < 0;
   };
   // Only the last change of a key counts.
   std::map<std::string, bool, decltype(before)> agrees(before);
