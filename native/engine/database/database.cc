@@ -47,7 +47,8 @@ void Database::remember(Bytes key) {
   const std::optional<Bytes> value = store_->get(key, scratch);
   if (value && comparator_ && !comparator_->is_bytewise()) {
     // The record may spell its key otherwise.
-    const auto record = store_->cursor({.key = key, .expected = 1});
+    const auto record =
+        store_->cursor({.key = key, .ordinal = order()->ordinal(key), .expected = 1});
     if (record->valid()) return history_.record(record->key(), value);
   }
   history_.record(key, value);
@@ -170,13 +171,22 @@ void Database::become_read_only() {
   const std::unique_lock unused(store_in_use_);
   {
     const std::unique_lock exclusive(lock_);
-    if (!history_.is_recording() && frozen_by_writer_ == 0) {
+    // Set first: a frozen snapshot ends without the lock, and looks at this afterwards.
+    held_up_by_snapshots_ = true;
+    if (!has_snapshots()) {
+      held_up_by_snapshots_ = false;
       store_.swap(store);
       follows_ = true;
       options_ = std::move(reader);
     }
   }
   store->close();
+}
+
+bool Database::can_resume_read_only() {
+  if (!held_up_by_snapshots_) return false;
+  const std::shared_lock hold(lock_);
+  return !has_snapshots() && held_up_by_snapshots_.exchange(false);
 }
 
 }  // namespace tansu

@@ -100,6 +100,9 @@ class Database final : public Editor {
   // Gives up the writer's lock, unless a snapshot depends on the writer's store or the file cannot
   // be opened again.
   void become_read_only();
+  // Whether become_read_only() was held up by snapshots, and the last of them has gone. Any thread
+  // may ask, with no lock held.
+  bool can_resume_read_only();
   void close() { store_->close(); }
 
  private:
@@ -107,6 +110,7 @@ class Database final : public Editor {
   std::unique_ptr<Store> open_reader(const Options& options);
   void catch_up(std::shared_lock<RwLock>& hold);
   void remember(Bytes key);
+  bool has_snapshots() const { return history_.is_recording() || frozen_by_writer_ > 0; }
   [[noreturn]] void fail_after_failed_flush() const;
   template <typename Call>
   void watch_flush(Call call);
@@ -131,6 +135,7 @@ class Database final : public Editor {
   std::atomic<uint32_t> iterator_epoch_{0};
   // Moments frozen by the writer's store, each of which keeps its file locked.
   mutable std::atomic<size_t> frozen_by_writer_{0};
+  std::atomic<bool> held_up_by_snapshots_{false};
   bool follows_;
   std::unique_ptr<Store> store_;
   StoreType type_;

@@ -110,6 +110,12 @@ void require_compatible(const Database& database, const Options& options) {
   }
 }
 
+// The entry is busy.
+void unlock_without_writers(RegistryEntry& entry) {
+  if (entry.writers == 0 && !entry.database->options().read_only)
+    entry.database->become_read_only();
+}
+
 }  // namespace
 
 Lease::Lease(FileSystem& fs, const std::string& path, const Options& options)
@@ -154,8 +160,19 @@ void Lease::release() {
   if (writable_) --entry->writers;
   if (--entry->users == 0) {
     exchange_database(*entry, nullptr)->close();
-  } else if (entry->writers == 0 && !entry->database->options().read_only) {
-    entry->database->become_read_only();
+  } else {
+    unlock_without_writers(*entry);
+  }
+}
+
+void Lease::note_snapshot_ended() noexcept {
+  try {
+    if (writable_ || !database_->can_resume_read_only()) return;
+    const std::lock_guard busy(entry_->busy);
+    unlock_without_writers(*entry_);
+  } catch (...) {
+    // The writer's close has saved its records. The lock stays until the next handle closes.
+    return;
   }
 }
 

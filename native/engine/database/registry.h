@@ -23,6 +23,8 @@ class Lease {
 
   // The claim is gone even if this throws.
   void release();
+  // Gives up the writer's lock, if only snapshots were still keeping it.
+  void note_snapshot_ended() noexcept;
 
  private:
   void join(const Options& options);

@@ -23,6 +23,7 @@ void Scope::open(FileSystem& fs, const std::string& path, const Options& options
   close();
   family_ = std::make_shared<Family>();
   lease_ = std::make_unique<Lease>(fs, path, options);
+  family_->lease = lease_.get();
   reader_ = database_ = &lease_->database();
   writable_ = lease_->is_writable();
   durable_ = options.durability == Durability::kDisk;
@@ -69,6 +70,9 @@ void Scope::close() {
     family->children.erase(this);
     if (lease) {
       for (Scope* child : std::exchange(family->children, {})) child->forget_database();
+      family->lease = nullptr;
+    } else if (family->lease != nullptr) {
+      family->lease->note_snapshot_ended();
     }
   }
   if (lease) lease->release();

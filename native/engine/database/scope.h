@@ -103,6 +103,8 @@ class Scope {
   struct Family {
     std::mutex mutex;
     std::set<Scope*> children;
+    // Null once the database's scope is closing.
+    Lease* lease = nullptr;
   };
 
   [[noreturn]] static void fail_closed();
