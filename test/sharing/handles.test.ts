@@ -30,6 +30,45 @@ isolatedTest(
   },
 );
 
+isolatedTest(
+  EVERY_LAYOUT,
+  "the writer's lock goes with the last snapshot that needs it",
+  async (kit) => {
+    const { assert, open, Ledger, transferWithin } = kit;
+    const writer = open();
+    writer.transaction(transferWithin);
+    const reader = open({ readOnly: true });
+    const [first, second] = [reader.snapshot(), reader.snapshot()];
+    writer.close();
+    first.close();
+    assert.equal(new Ledger().audit(second), 1);
+    second.close();
+    assert.equal(await kit.isUnlocked(), true);
+    assert.equal(new Ledger().audit(reader), 1);
+  },
+);
+
+isolatedTest(
+  [{ name: 'sharded tiny', file: 'casket.tkmt', options: { numShards: 3 } }],
+  'a new reader shows the latest save, whichever shard it changed',
+  async ({ assert, open, startProcess }) => {
+    open().close();
+    const readers = [open({ readOnly: true })];
+    for (const key of 'abcd') {
+      await startProcess(({ open, data }) => {
+        const db = open();
+        db.set(data, '');
+        db.close();
+      }, key).succeeded();
+      readers.push(open({ readOnly: true }));
+    }
+    assert.deepEqual(
+      readers.map((reader) => reader.count()),
+      [0, 1, 2, 3, 4],
+    );
+  },
+);
+
 isolatedTest(EVERY_LAYOUT, "a reader's snapshot outlasts the writers of its process", (kit) => {
   const { assert, open, Ledger, transferWithin } = kit;
   const first = open();

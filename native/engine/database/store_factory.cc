@@ -155,6 +155,7 @@ std::unique_ptr<Store> open_files(const StoreContext& context) {
       (!context.path.empty() && context.fs.stat(shard_commit_log_path(context.path)));
   if (is_single || !is_sharded) return open_one_file(type, context);
   StoreContext sharded = context;
+  sharded.options.type = type;
   sharded.options.num_shards = context.options.num_shards.value_or(0);
   return open_sharded_store(
       sharded, [type](const StoreContext& shard) { return open_one_file(type, shard); });
@@ -202,8 +203,10 @@ void remove_side_files(FileSystem& fs, const std::string& path) {
       fs.remove(join_path(directory, other));
     }
   }
-  fs.remove(shard_commit_log_path(path));
-  fs.remove(shard_commit_log_path(path) + ".new");
+  for (const std::string& file : {shard_commit_log_path(path), shard_save_marker_path(path)}) {
+    fs.remove(file);
+    fs.remove(file + ".new");
+  }
 }
 
 }  // namespace
@@ -233,12 +236,14 @@ void restore_database(FileSystem& fs, const std::string& old_path, const std::st
   fs.make_directories(parent_directory(target));
   std::vector<std::string> restored;
   try {
-    for (const std::string& file : files) {
-      const std::string shard_suffix = base_name(file).substr(base_name(source).size());
+    const bool is_sharded = files.front() != source;
+    const auto saved = is_sharded ? find_saved_shard_paths(fs, source, files) : files;
+    for (size_t i = 0; i < files.size(); ++i) {
+      const std::string shard_suffix = base_name(files[i]).substr(base_name(source).size());
       restored.push_back(target + shard_suffix);
-      restore_one_file(fs, file, restored.back(), type_by_extension(source), options, keyed);
+      restore_one_file(fs, saved[i], restored.back(), type_by_extension(source), options, keyed);
     }
-    if (files.front() != source && restore.end_offset < 0) {
+    if (is_sharded && restore.end_offset < 0) {
       restore_shard_commit_log(fs, source, target);
     }
   } catch (...) {

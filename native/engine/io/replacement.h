@@ -20,7 +20,10 @@ class Replacement {
 
   File& file() const { return *file_; }
   const std::shared_ptr<File>& shared_file() const { return file_; }
+  const std::string& temporary_path() const { return temporary_path_; }
 
+  // Leaves the file where it is, for the caller to rename.
+  void keep() { installed_ = true; }
   // Renames the file into place.
   void install();
   // All three steps.

@@ -23,8 +23,9 @@ std::optional<int64_t> parse_seconds(Bytes text) {
 BackingFile::BackingFile(const StoreContext& context)
     : fs_(context.fs),
       path_(context.path),
-      file_(open_locked(fs_, path_, context.options.open_mode(), kFlatAccess,
-                        context.options.lock)) {}
+      file_(context.take_saved_file ? context.take_saved_file()
+                                    : open_locked(fs_, path_, context.options.open_mode(),
+                                                  kFlatAccess, context.options.lock)) {}
 
 std::optional<int64_t> BackingFile::load(const std::function<void(Bytes, Bytes)>& accept) const {
   const std::shared_ptr<const File> source = file();
@@ -40,18 +41,24 @@ void BackingFile::sync() {
 }
 
 void BackingFile::replace(const Content& content) {
-  // Keeps the old file, and so its lock, until the new one is in place.
-  const std::shared_ptr<const File> old = file();
-  Replacement replacement(fs_, path_, ".tmp.export", kFlatAccess, old.get());
-  content(replacement.file());
-  replacement.file().sync();
-  refuse_foreign_file(fs_, path_, *old);
-  {
-    const std::lock_guard guard(mutex_);
-    replacement.install();
-    file_ = replacement.shared_file();
-  }
+  const std::unique_ptr<Replacement> replacement = draft();
+  content(replacement->file());
+  replacement->file().sync();
+  check_path();
+  replacement->install();
+  adopt(*replacement);
   fs_.sync_directory(parent_directory(path_));
+}
+
+std::unique_ptr<Replacement> BackingFile::draft() const {
+  return std::make_unique<Replacement>(fs_, path_, ".tmp.export", kFlatAccess, file().get());
+}
+
+void BackingFile::check_path() const { refuse_foreign_file(fs_, path_, *file()); }
+
+std::shared_ptr<File> BackingFile::adopt(const Replacement& draft) {
+  const std::lock_guard guard(mutex_);
+  return std::exchange(file_, draft.shared_file());
 }
 
 std::shared_ptr<const File> BackingFile::file() const {

@@ -22,6 +22,12 @@ class BackingFile {
   // Atomic and durable.
   void replace(const Content& content);
 
+  // The steps of replace(), for a caller that renames the file itself.
+  std::unique_ptr<Replacement> draft() const;
+  void check_path() const;
+  // Returns the old file, which holds its lock.
+  std::shared_ptr<File> adopt(const Replacement& draft);
+
   const std::string& path() const { return path_; }
   std::shared_ptr<const File> file() const;
 

@@ -97,8 +97,11 @@ class MemoryStore final : public Store {
     Job job;
     Moment moment;
     backing_->replace([&](File& file) { moment = write_to(file, job); });
-    saved_version_ = moment.version;
-    timestamp_ = moment.timestamp;
+    note_saved(moment);
+  }
+
+  std::unique_ptr<StagedSave> stage_save(const SaveRequest& /*request*/) override {
+    return std::make_unique<Save>(*this);
   }
 
   void synchronize(const SyncOptions& /*options*/) override { flush(); }
@@ -152,6 +155,42 @@ class MemoryStore final : public Store {
     uint64_t version = 0;
     int64_t timestamp = 0;
   };
+
+  class Save final : public StagedSave {
+   public:
+    explicit Save(MemoryStore& store) : store_(store) {}
+
+    bool capture() override {
+      if (store_.version_ == store_.saved_version_) return false;
+      draft_ = store_.backing_->draft();
+      Job job;
+      moment_ = store_.write_records(draft_->file(), job);
+      return true;
+    }
+
+    Replacement& write(Job& /*job*/) override {
+      draft_->file().sync();
+      return *draft_;
+    }
+
+    void announce() override { store_.backing_->check_path(); }
+
+    void adopt() noexcept override {
+      old_file_ = store_.backing_->adopt(*draft_);
+      store_.note_saved(moment_);
+    }
+
+   private:
+    MemoryStore& store_;
+    std::unique_ptr<Replacement> draft_;
+    Moment moment_;
+    std::shared_ptr<File> old_file_;
+  };
+
+  void note_saved(const Moment& moment) {
+    saved_version_ = moment.version;
+    timestamp_ = moment.timestamp;
+  }
 
   void attach(const StoreContext& context) {
     backing_ = std::make_unique<BackingFile>(context);
@@ -215,6 +254,10 @@ class MemoryStore final : public Store {
   Moment write_to(File& file, Job& job) const {
     const std::shared_lock hold(lock_);
     job.pinned();
+    return write_records(file, job);
+  }
+
+  Moment write_records(File& file, Job& job) const {
     const Moment moment{version_, wall_clock_micros()};
     const Properties properties = describe();
     FlatMetadata metadata(properties.begin(), properties.end());
@@ -244,7 +287,7 @@ class MemoryStore final : public Store {
   // Counts changes, under the store's lock.
   uint64_t version_ = 0;
   std::unique_ptr<BackingFile> backing_;
-  // Taken before the store's lock. Guards saved_version_.
+  // Taken before the store's lock. Guards saved_version_, unless a group does the saving.
   std::mutex save_mutex_;
   uint64_t saved_version_ = 0;
   std::atomic<int64_t> timestamp_ = wall_clock_micros();

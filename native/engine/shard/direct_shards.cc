@@ -1,16 +1,33 @@
 #include "shard/direct_shards.h"
 
-#include "shard/change_list.h"
+#include <algorithm>
+
+#include "shard/joint_save.h"
+#include "shard/overlay.h"
 #include "shard/shard_backup.h"
 #include "shard/shard_layout.h"
 
 namespace tansu {
 namespace {
 
+// A reader's shards, behind what hides their records during a truncation.
+using Covers = std::vector<std::shared_ptr<Overlay>>;
+
+RoutedReader::Parts parts_of(const Shards& shards, const Covers& covers) {
+  if (covers.empty()) return {shards.stores.begin(), shards.stores.end()};
+  return {covers.begin(), covers.end()};
+}
+
 class DirectShards final : public ShardGroup {
  public:
-  explicit DirectShards(const Shards& shards)
-      : ShardGroup(shards, {shards.stores.begin(), shards.stores.end()}) {}
+  DirectShards(const Shards& group, Covers covers)
+      : ShardGroup(group, parts_of(group, covers)), covers_(std::move(covers)) {
+    if (group.saved) {
+      hide_records(group.saved->is_truncated);
+    } else if (!context().path.empty()) {
+      saver_.emplace(shards());
+    }
+  }
 
   void set(Bytes key, Bytes value) override { prepare_change(key).set(key, value); }
   bool remove(Bytes key) override { return prepare_change(key).remove(key); }
@@ -18,38 +35,66 @@ class DirectShards final : public ShardGroup {
   void apply(std::span<const Change> changes) override {
     std::map<Store*, std::vector<Change>> parts;
     for (const Change& change : changes) parts[&prepare_change(change.key)].push_back(change);
+    for (const auto& [shard, part] : parts) shard->make_room(part);
     for (const auto& [shard, part] : parts) shard->apply(part);
   }
 
   void clear() override {
     ++upheavals_;
+    if (saver_ && is_skip()) return saver_->clear();
     for (const auto& store : shards().stores) store->clear();
   }
 
-  void refresh() override {
-    ++upheavals_;
-    for (const auto& store : shards().stores) store->refresh();
+  bool is_stale() const override { return is_skip() && (is_truncated_ || ShardGroup::is_stale()); }
+
+  // An in-memory reader stays on its save. Once any shard has a later one, the path is not its own.
+  std::optional<FileId> file_id() const override {
+    for (size_t i = 1; shards().saved && !is_skip() && i < shards().size(); ++i) {
+      const std::optional<FileInfo> named = context().fs.stat(shards().paths[i]);
+      if (named && named->id != shards()[i].file_id()) return std::nullopt;
+    }
+    return ShardGroup::file_id();
   }
 
-  void flush() override {
-    const std::lock_guard guard(saving_);
-    for (const auto& store : shards().stores) store->flush();
+  void refresh() override {
+    if (!shards().saved || !is_stale()) return;
+    // The files may have been deleted, and perhaps are only now being created again.
+    const auto is_missing = [&](const std::string& path) {
+      return context().fs.stat(path).value_or(FileInfo{}).size == 0;
+    };
+    if (std::ranges::any_of(shards().paths, is_missing)) return;
+    SavedShards& saved = *shards().saved = shards().open_last_save(shards().paths);
+    for (size_t i = 0; i < shards().size(); ++i) {
+      if (saved.files[i]->id() != shards()[i].file_id()) ++upheavals_;
+      shards()[i].refresh();
+    }
+    hide_records(saved.is_truncated);
   }
+
+  void flush() override { synchronize({}); }
 
   void synchronize(const SyncOptions& options) override {
-    std::vector<SyncOptions> each(shards().size(), {options.hard, {}, options.reducer});
+    std::vector<SaveRequest> each(shards().size(), {{options.hard, {}, options.reducer}});
     for (const std::string& path : options.merge_paths) {
-      const ShardLayout layout = layout_to_merge(path);
-      for (size_t i = 0; i < each.size(); ++i) each[i].merge_paths.push_back(layout.paths[i]);
+      const std::vector<std::string> files = files_to_merge(path);
+      for (size_t i = 0; i < each.size(); ++i) each[i].sync.merge_paths.push_back(files[i]);
     }
     const std::lock_guard guard(saving_);
-    for (size_t i = 0; i < each.size(); ++i) shards()[i].synchronize(each[i]);
+    Job job;
+    if (saver_) saver_->save(each, job);
+  }
+
+  void rebuild(const Options& options, Job& job) override {
+    if (!saver_ || !is_skip()) return ShardGroup::rebuild(options, job);
+    const std::lock_guard guard(saving_);
+    saver_->save(std::vector<SaveRequest>(shards().size(), {.rebuild = &options}), job);
   }
 
   // Each shard is copied at its own moment, and then what changed since the start is taken back.
   void backup(const std::string& path, bool hard, Job& job) override {
     const std::lock_guard guard(saving_);
     ShardBackup backup(shards(), path, hard);
+    if (saver_ && is_skip()) saver_->save(std::vector<SaveRequest>(shards().size()), job);
     std::vector<ChangeList> undo;
     for (uint64_t seen = UINT64_MAX; seen != upheavals_;) {
       undo = std::vector<ChangeList>(shards().size());
@@ -59,12 +104,16 @@ class DirectShards final : public ShardGroup {
     }
     for (size_t i = 0; i < undo.size(); ++i) {
       const std::span<const Change> changes = undo[i].changes();
-      backup.correct(i, false, std::vector(changes.rbegin(), changes.rend()));
+      backup.correct(i, is_truncated_, std::vector(changes.rbegin(), changes.rend()));
     }
     backup.install();
   }
 
-  void close() override { shards().close(); }
+  // After a failed save the shards must not close, since each would save itself.
+  void close() override {
+    flush();
+    shards().close();
+  }
 
  private:
   // While it lives, writes note what they replace.
@@ -73,7 +122,7 @@ class DirectShards final : public ShardGroup {
       const std::unique_lock hold(owner.context().lock);
       upheavals = owner.upheavals_;
       // A skip database does not show its writes before synchronize.
-      if (owner.type() != StoreType::kSkip) owner.undo_ = &undo;
+      if (!owner.is_skip()) owner.undo_ = &undo;
     }
 
     ~UndoScope() {
@@ -85,9 +134,16 @@ class DirectShards final : public ShardGroup {
     uint64_t upheavals;
   };
 
-  std::shared_ptr<const Reader> freeze_part(size_t /*index*/,
+  std::shared_ptr<const Reader> freeze_part(size_t index,
                                             std::shared_ptr<const Reader> shard) const override {
-    return shard;
+    return covers_.empty() ? shard : covers_[index]->freeze(shard);
+  }
+
+  bool is_skip() const { return type() == StoreType::kSkip; }
+
+  void hide_records(bool hidden) {
+    if (is_truncated_.exchange(hidden) != hidden) ++upheavals_;
+    for (const auto& cover : covers_) cover->reset(hidden);
   }
 
   Store& prepare_change(Bytes key) {
@@ -99,10 +155,10 @@ class DirectShards final : public ShardGroup {
     return shards()[index];
   }
 
-  ShardLayout layout_to_merge(const std::string& path) const {
+  std::vector<std::string> files_to_merge(const std::string& path) const {
     Options options;
     options.num_shards = static_cast<uint32_t>(shards().size());
-    ShardLayout layout = find_shard_layout(context().fs, path, options);
+    const ShardLayout layout = find_shard_layout(context().fs, path, options);
     if (layout.is_new()) {
       fail(Code::kNotFound,
            "there are no shards to merge; a sharded database merges only others with the same "
@@ -110,10 +166,14 @@ class DirectShards final : public ShardGroup {
            path);
     }
     layout.require_complete(path);
-    return layout;
+    return find_saved_shard_paths(context().fs, path, layout.paths);
   }
 
-  // Keeps skip shards from changing under a backup.
+  const Covers covers_;
+  std::atomic<bool> is_truncated_{false};
+  // For a writer with files.
+  std::optional<JointSaver> saver_;
+  // One save at a time, and none under a backup.
   std::mutex saving_;
   std::vector<ChangeList>* undo_ = nullptr;
   // Counts the changes that a backup cannot take back, and must start again after.
@@ -123,7 +183,12 @@ class DirectShards final : public ShardGroup {
 }  // namespace
 
 std::unique_ptr<Store> make_direct_shards(const Shards& shards) {
-  return std::make_unique<DirectShards>(shards);
+  Covers covers;
+  if (shards.saved) {
+    for (const auto& store : shards.stores)
+      covers.push_back(std::make_shared<Overlay>(store, true));
+  }
+  return std::make_unique<DirectShards>(shards, std::move(covers));
 }
 
 }  // namespace tansu

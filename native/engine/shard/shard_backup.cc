@@ -1,8 +1,5 @@
 #include "shard/shard_backup.h"
 
-#include <set>
-
-#include "io/paths.h"
 #include "io/replacement.h"
 #include "shard/shard_layout.h"
 
@@ -16,6 +13,12 @@ ShardBackup::ShardBackup(const Shards& shards, std::string path, bool hard)
       uninstalled_(shards.size()) {
   if (fs_.resolve(path_) == shards.context.path) {
     fail(Code::kInvalidArgument, "a database cannot be its own backup; give another path", path_);
+  }
+  if (fs_.stat(path_)) {
+    fail(Code::kDuplication,
+         "a file has this name, and would be opened in place of the backup's shards; remove it, or "
+         "give another path",
+         path_);
   }
   for (size_t i = 0; i < shards.size(); ++i) {
     const std::string target = fs_.resolve(shard_path(path_, i, shards.size()));
@@ -51,16 +54,14 @@ void ShardBackup::correct(size_t index, bool clear, std::span<const Change> chan
 }
 
 void ShardBackup::sync_directories() const {
-  if (!hard_) return;
-  std::set<std::string> directories;
-  for (const std::string& target : targets_) directories.insert(parent_directory(target));
-  for (const std::string& directory : directories) fs_.sync_directory(directory);
+  if (hard_) sync_directories_of(fs_, targets_);
 }
 
 void ShardBackup::install() {
   fs_.remove(targets_.front());
   sync_directories();
   fs_.remove(shard_commit_log_path(path_));
+  fs_.remove(shard_save_marker_path(path_));
   for (; uninstalled_ > 0; --uninstalled_) {
     if (uninstalled_ == 1) sync_directories();
     fs_.rename(temporary_path(uninstalled_ - 1), targets_[uninstalled_ - 1]);

@@ -22,8 +22,12 @@ void Shards::open(std::vector<std::string> shard_paths) {
   paths = std::move(shard_paths);
   StoreContext each = context;
   each.options = options_of_one_shard(context.options, paths.size());
+  each.is_saved_jointly = !use_commit_log();
   for (const std::string& path : paths) {
     each.path = path;
+    if (saved) {
+      each.take_saved_file = [from = saved, i = size()] { return std::move(from->files[i]); };
+    }
     stores.push_back(opener(each));
     const Store& first = *stores.front();
     if (stores.back()->type() != first.type() ||
@@ -34,14 +38,18 @@ void Shards::open(std::vector<std::string> shard_paths) {
            path);
     }
     // A creation that was cut short goes on as it began.
-    each.options.type = first.type();
     if (first.type() == StoreType::kTree) each.options.key_comparator = first.comparator();
   }
 }
 
+SavedShards Shards::open_last_save(const std::vector<std::string>& shard_paths) const {
+  // A skip store watches its file's header through the mapping.
+  const FileAccess access{.mapped = context.options.type == StoreType::kSkip};
+  return open_saved_shards(context.fs, context.path, shard_paths, access, context.options.lock);
+}
+
 std::unique_ptr<Store> Shards::open_copy(const std::string& path, RwLock& lock) const {
   Options options = options_of_one_shard(context.options, size());
-  options.type = stores.front()->type();
   options.read_only = options.truncate = options.auto_rebuild = false;
   return opener({context.fs, lock, path, std::move(options)});
 }
@@ -59,7 +67,7 @@ void Shards::close() const {
 }
 
 bool Shards::use_commit_log() const {
-  const StoreType type = stores.front()->type();
+  const std::optional<StoreType> type = context.options.type;
   return !context.path.empty() && (type == StoreType::kHash || type == StoreType::kTree);
 }
 

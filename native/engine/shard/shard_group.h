@@ -1,6 +1,7 @@
 #pragma once
 
 #include "shard/routed_reader.h"
+#include "shard/save_marker.h"
 #include "shard/sharded_store.h"
 
 namespace tansu {
@@ -9,6 +10,8 @@ namespace tansu {
 struct Shards {
   // If it throws, `stores` has those that were opened.
   void open(std::vector<std::string> shard_paths);
+  // For a reader without a commit log.
+  SavedShards open_last_save(const std::vector<std::string>& shard_paths) const;
   // Opens one more like them, with a lock of its own.
   std::unique_ptr<Store> open_copy(const std::string& path, RwLock& lock) const;
   // Closes all, then throws the first failure.
@@ -23,6 +26,8 @@ struct Shards {
   ShardOpener opener;
   std::vector<std::string> paths = {};
   std::vector<std::shared_ptr<Store>> stores = {};
+  // For a reader without a commit log: the files that its stores are to take next.
+  std::shared_ptr<SavedShards> saved = nullptr;
 };
 
 inline SyncOptions hard_sync() { return {.hard = true, .merge_paths = {}, .reducer = {}}; }
@@ -43,7 +48,7 @@ class ShardGroup : public Store {
   uint64_t file_size() const override;
   // The oldest shard's, so that replaying an update log from it misses nothing.
   int64_t timestamp_micros() const final;
-  std::optional<FileId> file_id() const final { return shards_[0].file_id(); }
+  std::optional<FileId> file_id() const override { return shards_[0].file_id(); }
   bool is_healthy() const final;
   bool should_be_rebuilt() const final;
   Properties inspect() const final;

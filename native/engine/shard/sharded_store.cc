@@ -1,8 +1,5 @@
 #include "shard/sharded_store.h"
 
-#include <set>
-
-#include "io/paths.h"
 #include "shard/direct_shards.h"
 #include "shard/logged_shards.h"
 #include "shard/shard_layout.h"
@@ -50,6 +47,7 @@ class WritableOpening {
     if (layout.is_new() && !resumes) require_vacancy(layout, holds_commits);
     settings_ = {layout.paths.size(), resumes || layout.is_new() || options_.truncate};
     if (!settings_.creating) layout.require_complete(path_);
+    finish_interrupted_save(layout);
 
     // Truncating is one commit too: whoever opens the database next finishes it.
     const std::string clear = CommitLog::clear_record();
@@ -63,6 +61,20 @@ class WritableOpening {
     log_->flush();
     shards_.context.options.no_create = !settings_.creating;
     shards_.open(layout.paths);
+  }
+
+  void finish_interrupted_save(const ShardLayout& layout) const {
+    if (!layout.missing.empty()) {
+      if (fs_.remove(shard_save_marker_path(path_))) sync_directories_of(fs_, {path_});
+      return;
+    }
+    if (shards_.use_commit_log() && !options_.truncate) return;
+    // Such a writer keeps no commit log, and may be alive and in the middle of that save.
+    open_locked(fs_, layout.paths.front(), OpenMode::kWrite, {.mapped = false}, options_.lock);
+    if (const auto marker = SaveMarker::read(fs_, path_, layout.paths.size())) {
+      marker->rename_files(fs_, path_, layout.paths);
+      SaveMarker::retire(fs_, path_, layout.paths);
+    }
   }
 
   void require_vacancy(const ShardLayout& layout, bool holds_commits) const {
@@ -81,16 +93,14 @@ class WritableOpening {
 
   void finish_creation() {
     const bool clears = log_->end() > CommitLog::kFirstRecord && !shards_.use_commit_log();
-    std::set<std::string> directories;
     for (size_t i = 0; i < shards_.size(); ++i) {
       if (clears) {
         const std::unique_lock hold(shards_.context.lock);
         shards_[i].clear();
       }
       shards_[i].synchronize(hard_sync());
-      directories.insert(parent_directory(shards_.paths[i]));
     }
-    for (const std::string& directory : directories) fs_.sync_directory(directory);
+    sync_directories_of(fs_, shards_.paths);
     if (shards_.use_commit_log()) log_->finish_creation();
   }
 
@@ -138,6 +148,9 @@ std::unique_ptr<Store> open_sharded_store(const StoreContext& context,
 
   const ShardLayout layout = find_shard_layout(context.fs, context.path, context.options);
   layout.require_complete(context.path);
+  if (!shards.use_commit_log()) {
+    shards.saved = std::make_shared<SavedShards>(shards.open_last_save(layout.paths));
+  }
   shards.open(layout.paths);
   if (shards.use_commit_log()) return make_shard_follower(shards);
   return make_direct_shards(shards);

@@ -39,9 +39,13 @@ ChangeSorter::ChangeSorter(const Options& options, TemporaryFile make_file)
       make_file_(std::move(make_file)),
       buffer_(block_size_) {}
 
-void ChangeSorter::add(std::span<const Change> changes) {
+void ChangeSorter::make_room(std::span<const Change> changes) {
   in_order_ = in_order_ && buffer_.is_ascending() && runs_.size() <= 1;
   if (buffer_.memory_usage() + ChangeBuffer::cost_of(changes) > spill_threshold()) spill();
+}
+
+void ChangeSorter::add(std::span<const Change> changes) {
+  make_room(changes);
   buffer_.add(changes);
   size_ += changes.size();
   for (const Change& change : changes) removals_ += change.value ? 0 : 1;

@@ -16,6 +16,8 @@ class ChangeSorter {
 
   // All or nothing. One call that is larger than the budget exceeds it.
   void add(std::span<const Change> changes);
+  // After it, adding these changes needs no disk.
+  void make_room(std::span<const Change> changes);
 
   uint64_t size() const { return size_; }
   uint64_t removals() const { return removals_; }

@@ -12,10 +12,15 @@ SkipLayout layout_with(SkipLayout base, const Options& options) {
           options.step_unit.value_or(base.step_unit), options.max_level.value_or(base.max_level)};
 }
 
-CurrentSkipFile::CurrentSkipFile(FileSystem& fs, std::string path, const Options& options)
-    : fs_(fs), path_(std::move(path)), options_(options) {
+CurrentSkipFile::CurrentSkipFile(const StoreContext& context, const Options& options)
+    : fs_(context.fs),
+      path_(context.path),
+      options_(options),
+      take_saved_file_(context.take_saved_file) {
   if (path_.empty()) fail(Code::kInvalidArgument, "a skip database needs a file; give a path");
-  if (options.read_only) {
+  if (take_saved_file_) {
+    show_saved_file();
+  } else if (options.read_only) {
     open_reader();
   } else {
     open_writer();
@@ -32,6 +37,13 @@ void CurrentSkipFile::open_reader() {
     file_ = std::move(file);
     return;
   }
+}
+
+void CurrentSkipFile::show_saved_file() {
+  std::shared_ptr<File> saved = take_saved_file_();
+  if (locked_ && locked_->id() == saved->id()) return;
+  file_ = std::make_shared<SkipFile>(saved);
+  locked_ = std::move(saved);
 }
 
 void CurrentSkipFile::open_writer() {
@@ -80,7 +92,10 @@ void CurrentSkipFile::recover() {
 void CurrentSkipFile::replace_with(const SkipContent& content) {
   Job job;
   const SkipDraft draft = write_skip_file({fs_, path_, options_, locked_}, "open", content, job);
-  install(draft, prepare(draft));
+  std::shared_ptr<const SkipFile> written = prepare(draft);
+  announce();
+  draft.replacement->install();
+  adopt(draft, std::move(written));
   sync_directory();
 }
 
@@ -97,14 +112,16 @@ std::shared_ptr<const SkipFile> CurrentSkipFile::prepare(const SkipDraft& draft)
   return open_view(draft.path);
 }
 
-void CurrentSkipFile::install(const SkipDraft& draft, std::shared_ptr<const SkipFile> file) {
+void CurrentSkipFile::announce() const {
   refuse_foreign_file(fs_, path_, *locked_);
-  // Announced first, so that no death of ours can leave a reader on the old file unawares.
   // If the rename fails, the flag costs readers only a look at the path.
   if (SkipHeader::has_magic(*locked_)) set_replaced_flag(true);
-  draft.replacement->install();
-  locked_ = draft.replacement->shared_file();
+}
+
+std::shared_ptr<File> CurrentSkipFile::adopt(const SkipDraft& draft,
+                                             std::shared_ptr<const SkipFile> file) {
   file_ = std::move(file);
+  return std::exchange(locked_, draft.replacement->shared_file());
 }
 
 void CurrentSkipFile::sync_directory() const { fs_.sync_directory(parent_directory(path_)); }
@@ -123,6 +140,7 @@ bool CurrentSkipFile::is_stale() const {
 
 void CurrentSkipFile::refresh() {
   if (!options_.read_only) return;
+  if (take_saved_file_) return show_saved_file();
   const std::optional<FileInfo> named = fs_.stat(path_);
   // An empty file is one that a writer is only now creating.
   if (named && named->id != locked_->id() && named->size > 0) open_reader();

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "skip/rewrite.h"
+#include "store/store.h"
 
 namespace tansu {
 
@@ -9,7 +10,7 @@ namespace tansu {
 class CurrentSkipFile {
  public:
   // Creates, truncates or recovers the file as the options say. They outlive this object.
-  CurrentSkipFile(FileSystem& fs, std::string path, const Options& options);
+  CurrentSkipFile(const StoreContext& context, const Options& options);
 
   const std::shared_ptr<const SkipFile>& get() const { return file_; }
   SkipTarget target() const { return {fs_, path_, options_, file_->shared_file()}; }
@@ -19,9 +20,11 @@ class CurrentSkipFile {
 
   // Flushes a file from write_skip_file and opens it for reading. Needs no lock.
   std::shared_ptr<const SkipFile> prepare(const SkipDraft& draft) const;
-  // Renames a prepared file into place. If it throws, the old one stands.
-  void install(const SkipDraft& draft, std::shared_ptr<const SkipFile> file);
-  // Makes installs durable. Needs no lock.
+  // Comes before the rename, so that no death of ours can leave a reader on the old file unawares.
+  void announce() const;
+  // Goes on with a prepared file. Returns what holds the old one's lock.
+  std::shared_ptr<File> adopt(const SkipDraft& draft, std::shared_ptr<const SkipFile> file);
+  // Makes renames durable. Needs no lock.
   void sync_directory() const;
 
   // Whether a writer has announced a new file. Makes no system call.
@@ -30,6 +33,7 @@ class CurrentSkipFile {
 
  private:
   void open_reader();
+  void show_saved_file();
   void open_writer();
   std::shared_ptr<const SkipFile> open_view(const std::string& name) const;
   void replace_with(const SkipContent& content);
@@ -40,6 +44,7 @@ class CurrentSkipFile {
   FileSystem& fs_;
   const std::string path_;
   const Options& options_;
+  const decltype(StoreContext::take_saved_file) take_saved_file_;
   // The lock is on a handle of its own, since a frozen reader may keep file_ long after close.
   std::shared_ptr<File> locked_;
   std::shared_ptr<const SkipFile> file_;

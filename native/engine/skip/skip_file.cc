@@ -76,7 +76,7 @@ uint64_t end_of_records(const File& file, const SkipHeader& header) {
 
 }  // namespace
 
-SkipFile::SkipFile(std::unique_ptr<File> file)
+SkipFile::SkipFile(std::shared_ptr<const File> file)
     : file_(std::move(file)),
       header_(SkipHeader::read(*file_)),
       end_(end_of_records(*file_, header_)),

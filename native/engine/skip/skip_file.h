@@ -14,7 +14,7 @@ class SkipFile final : public Reader {
   static constexpr size_t kScanBlock = 32 * kKiB;
 
   // BROKEN_DATA if the file is no skip database.
-  explicit SkipFile(std::unique_ptr<File> file);
+  explicit SkipFile(std::shared_ptr<const File> file);
 
   // Finds the first of duplicates.
   std::optional<Bytes> get(Bytes key, std::string& scratch) const override;

@@ -16,7 +16,8 @@ class SkipStore final : public Store {
       : fs_(context.fs),
         lock_(context.lock),
         options_(context.options),
-        current_(std::make_unique<CurrentSkipFile>(fs_, context.path, options_)),
+        is_saved_jointly_(context.is_saved_jointly),
+        current_(std::make_unique<CurrentSkipFile>(context, options_)),
         width_is_fixed_(options_.offset_width.has_value()),
         queue_(new_queue()) {}
 
@@ -63,36 +64,35 @@ class SkipStore final : public Store {
     removed_ = removed_ || queue_->removals() > 0;
   }
 
-  void clear() override {
+  void make_room(std::span<const Change> changes) override {
     require_healthy();
+    queue_->make_room(changes);
+  }
+
+  // The next flush syncs the directory: failing here would report a clear that has happened.
+  void clear() override {
+    Save save(*this, {.clears = true});
     Job job;
-    auto queue = new_queue();
-    const auto empty = write_skip_file(current_->target(), "clear", {file().header()}, job);
-    install(empty, current_->prepare(empty));
-    queue_ = std::move(queue);
-    // The next flush syncs the directory: failing here would report a clear that has happened.
-    ++clears_;
+    save.capture();
+    save.write(job);
+    save.install();
   }
 
   void flush() override { synchronize({}); }
 
   void synchronize(const SyncOptions& options) override {
-    Request request{.reduction = Reduction::named(options.reducer)};
-    for (const std::string& path : options.merge_paths) {
-      request.other_files.push_back(std::make_shared<SkipFile>(
-          open_locked(fs_, path, OpenMode::kRead, {.mapped = false}, options_.lock)));
-      if (!request.other_files.back()->has_recorded_size()) {
-        fail(Code::kBrokenData, "the file to merge is not of its recorded size; restore it", path);
-      }
-    }
     Job job;
-    rewrite(request, job);
+    rewrite(prepare_request({options}), job);
+  }
+
+  std::unique_ptr<StagedSave> stage_save(const SaveRequest& request) override {
+    return std::make_unique<Save>(*this, prepare_request(request));
   }
 
   void rebuild(const Options& options, Job& job) override { rewrite({.settings = &options}, job); }
 
   void backup(const std::string& path, bool hard, Job& job) override {
-    rewrite({}, job);
+    if (!is_saved_jointly_) rewrite({}, job);
     const std::shared_ptr<const SkipFile> source = pin(job);
     const std::lock_guard turn(backup_mutex_);
     fs_.make_directories(parent_directory(path));
@@ -118,13 +118,91 @@ class SkipStore final : public Store {
   struct Request {
     bool is_plain() const {
       return other_files.empty() && reduction.kind == Reduction::Kind::kKeepAll &&
-             settings == nullptr;
+             settings == nullptr && !clears;
     }
 
     std::vector<std::shared_ptr<const SkipFile>> other_files{};
     Reduction reduction{};
     const Options* settings = nullptr;
+    bool clears = false;
   };
+
+  class Save final : public StagedSave {
+   public:
+    Save(SkipStore& store, Request request) : store_(store), request_(std::move(request)) {}
+
+    bool capture() override {
+      if (request_.is_plain() && !store_.has_queued()) return false;
+      store_.require_healthy();
+      if (request_.clears) empty_queue_ = store_.new_queue();
+      content_ = request_.clears ? SkipContent{store_.file().header()} : store_.seal(request_);
+      target_.emplace(store_.current_->target());
+      clears_ = store_.clears_;
+      return true;
+    }
+
+    Replacement& write(Job& job) override {
+      draft_ = write_skip_file(*target_, request_.clears ? "clear" : "merge", content_, job);
+      written_ = store_.current_->prepare(draft_);
+      return *draft_.replacement;
+    }
+
+    bool is_overtaken() const override { return clears_ != store_.clears_; }
+    void announce() override { store_.current_->announce(); }
+
+    void adopt() noexcept override {
+      old_lock_ = store_.current_->adopt(draft_, std::move(written_));
+      store_.sealed_.clear();
+      if (request_.clears) {
+        store_.queue_ = std::move(empty_queue_);
+        ++store_.clears_;
+      } else {
+        store_.width_is_fixed_ = !content_.may_widen;
+      }
+    }
+
+    // Going on with the same queue keeps repeated failures within one memory budget.
+    void abandon() noexcept override {
+      if (store_.queue_->size() > 0 || store_.sealed_.empty()) return;
+      store_.queue_ = std::move(store_.sealed_.back());
+      store_.sealed_.pop_back();
+    }
+
+    // For a store that is no shard. The caller holds the lock exclusively.
+    void install() {
+      announce();
+      draft_.replacement->install();
+      adopt();
+      ++store_.installs_;
+    }
+
+   private:
+    SkipStore& store_;
+    Request request_;
+    // Outlives the hold in which the file is adopted, so the old one and the queues are freed
+    // later.
+    SkipContent content_;
+    std::optional<SkipTarget> target_;
+    uint64_t clears_ = 0;
+    std::shared_ptr<ChangeSorter> empty_queue_;
+    SkipDraft draft_;
+    std::shared_ptr<const SkipFile> written_;
+    std::shared_ptr<File> old_lock_;
+  };
+
+  Request prepare_request(const SaveRequest& asked) const {
+    Request request{.reduction = Reduction::named(asked.sync.reducer),
+                    .settings = asked.rebuild,
+                    .clears = asked.clears};
+    for (const std::string& path : asked.sync.merge_paths) {
+      request.other_files.push_back(std::make_shared<SkipFile>(
+          open_locked(fs_, path, OpenMode::kRead, {.mapped = false}, options_.lock)));
+      if (!request.other_files.back()->has_recorded_size()) {
+        fail(Code::kBrokenData, "the file to merge is not of its recorded size; restore it", path);
+      }
+    }
+    return request;
+  }
 
   const SkipFile& file() const { return *current_->get(); }
   bool has_queued() const { return queue_->size() > 0 || !sealed_.empty(); }
@@ -158,39 +236,25 @@ class SkipStore final : public Store {
   void rewrite(const Request& request, Job& job) {
     if (options_.read_only) return;
     const std::lock_guard turn(rewrite_mutex_);
-    try {
-      while (!try_rewrite(request, job)) job.check();
-    } catch (...) {
-      // Going on with the same queue keeps repeated failures within one memory budget.
-      const std::unique_lock hold(lock_);
-      if (queue_->size() == 0 && !sealed_.empty()) {
-        queue_ = std::move(sealed_.back());
-        sealed_.pop_back();
-      }
-      throw;
-    }
+    while (!try_rewrite(request, job)) job.check();
     sync_directory();
   }
 
   // Holds the lock only to seal the queue and to rename. False if clear() came in between.
   bool try_rewrite(const Request& request, Job& job) {
-    std::unique_lock hold(lock_);
-    if (request.is_plain() && !has_queued()) return true;
-    require_healthy();
-    const SkipContent content = seal(request);
-    const SkipTarget target = current_->target();
-    const uint64_t clears = clears_;
-    hold.unlock();
-
-    const SkipDraft draft = write_skip_file(target, "merge", content, job);
-    std::shared_ptr<const SkipFile> written = current_->prepare(draft);
-
-    // `content` outlives this hold, so the old file and the queues are freed outside the lock.
-    const std::unique_lock installing(lock_);
-    if (clears != clears_) return false;
-    install(draft, std::move(written));
-    width_is_fixed_ = !content.may_widen;
-    return true;
+    Save save(*this, request);
+    try {
+      if (const std::unique_lock hold(lock_); !save.capture()) return true;
+      save.write(job);
+      const std::unique_lock hold(lock_);
+      if (save.is_overtaken()) return false;
+      save.install();
+      return true;
+    } catch (...) {
+      const std::unique_lock hold(lock_);
+      save.abandon();
+      throw;
+    }
   }
 
   SkipContent seal(const Request& request) {
@@ -211,12 +275,6 @@ class SkipStore final : public Store {
     return content;
   }
 
-  void install(const SkipDraft& draft, std::shared_ptr<const SkipFile> written) {
-    current_->install(draft, std::move(written));
-    sealed_.clear();
-    ++installs_;
-  }
-
   // After a failure, the next flush tries again even if nothing is queued.
   void sync_directory() {
     const uint64_t installs = installs_;
@@ -228,6 +286,7 @@ class SkipStore final : public Store {
   FileSystem& fs_;
   RwLock& lock_;
   const Options options_;
+  const bool is_saved_jointly_;
   const std::shared_ptr<const KeyOrder> order_ = std::make_shared<ComparatorOrder>(Comparator());
   // Each is taken before the store's lock.
   std::mutex rewrite_mutex_;

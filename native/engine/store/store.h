@@ -13,6 +13,7 @@
 
 #include "store/cursor.h"
 #include "store/options.h"
+#include "store/staged_save.h"
 #include "util/job.h"
 #include "util/rw_lock.h"
 
@@ -46,6 +47,10 @@ struct StoreContext {
   Options options;
   // Called under the exclusive lock with a record that a cache is about to drop. May be empty.
   std::function<void(Bytes key, Bytes value)> on_evict = nullptr;
+  // A skip or in-memory shard. It leaves saving to its group until it is closed.
+  bool is_saved_jointly = false;
+  // If such a shard is read-only: gives the locked file to show, at the open and at each refresh.
+  std::function<std::shared_ptr<File>()> take_saved_file = nullptr;
 };
 
 // The reading calls. The caller holds the lock, at least shared; many threads may be inside.
@@ -98,6 +103,8 @@ class Store : public Reader {
   virtual bool remove(Bytes key) = 0;
   // One commit, all or nothing. A key may recur; removing an absent one does nothing.
   virtual void apply(std::span<const Change> changes) = 0;
+  // Does ahead whatever of apply(changes) could fail for want of a disk.
+  virtual void make_room(std::span<const Change> /*changes*/) {}
   virtual void clear() = 0;
   // Moves a read-only store on to the latest commit.
   virtual void refresh() {}
@@ -113,6 +120,9 @@ class Store : public Reader {
   virtual void rebuild(const Options& options, Job& job) = 0;
   // Writes one moment of the store to `path`, atomically, as a cleanly closed file.
   virtual void backup(const std::string& path, bool hard, Job& job) = 0;
+  // For a skip or in-memory store with a file, in place of its own flush, synchronize, rebuild and
+  // clear. Takes no lock.
+  virtual std::unique_ptr<StagedSave> stage_save(const SaveRequest& /*request*/) { return nullptr; }
   // Reports damage instead of throwing it.
   virtual VerifyReport verify(Job& job) = 0;
 

@@ -170,6 +170,10 @@ TEST_CASE("the proof fails when a flush is taken out") {
   CHECK(is_caught(with_durability(tree, Durability::kDisk), of_files("/db.redo")));
   CHECK(is_caught(sharded(hash), of_files("/db.commit")));
   CHECK(is_caught(sharded(hash), of_files("/db-00001")));
+  const Subject babies =
+      with_durability(sharded(small_subject("baby", StoreType::kBaby)), Durability::kDisk);
+  CHECK(is_caught(babies, of_files("/db.saving")));
+  CHECK(is_caught(babies, of_directory));
 }
 
 }  // namespace

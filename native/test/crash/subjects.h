@@ -57,7 +57,9 @@ inline std::vector<Subject> all_subjects() {
                                    sharded(hash),
                                    sharded(tree),
                                    small_subject("skip", StoreType::kSkip),
-                                   small_subject("baby", StoreType::kBaby)};
+                                   small_subject("baby", StoreType::kBaby),
+                                   sharded(small_subject("skip", StoreType::kSkip)),
+                                   sharded(small_subject("baby", StoreType::kBaby))};
   if (soak_count() == 0) return subjects;
 
   Subject encrypted = small_subject("encrypted tree", StoreType::kTree);

@@ -121,6 +121,16 @@ TEST_CASE("shards that were mixed up are noticed") {
   }
 }
 
+TEST_CASE("a backup of shards is refused where a single file would hide it") {
+  for (const StoreType type : {StoreType::kHash, StoreType::kTiny}) {
+    SimulatedDisk disk;
+    disk.put("/copy", "");
+    ShardedDatabase db(disk, shard_options(type));
+    Job job;
+    CHECK(code_thrown_by([&] { db->backup("/copy", false, job); }) == Code::kDuplication);
+  }
+}
+
 TEST_CASE("skip shards merge another database shard by shard") {
   SimulatedDisk disk;
   const Options options = shard_options(StoreType::kSkip);
