@@ -32,12 +32,6 @@ class DiskGate {
 
 bool is_sync_call(const DiskCall& call) { return call.kind == DiskCall::Kind::kSync; }
 
-Options durable_options() {
-  Options options;
-  options.durability = Durability::kDisk;
-  return options;
-}
-
 }  // namespace
 
 TEST_SUITE("threads") {

@@ -5,20 +5,11 @@
 #include "support/simulated_disk.h"
 
 namespace tansu::test {
-namespace {
-
-Options flushing_each_write() {
-  Options options;
-  options.durability = Durability::kDisk;
-  return options;
-}
-
-}  // namespace
 
 TEST_SUITE("threads") {
   TEST_CASE("durable commits that wait together share a flush, and all survive a power cut") {
     constexpr uint64_t kThreads = 12;
-    for (const auto& [name, options] : disk_layouts(flushing_each_write())) {
+    for (const auto& [name, options] : disk_layouts(durable_options())) {
       CAPTURE(name);
       SimulatedDisk disk;
       Scope scope;
@@ -49,7 +40,7 @@ TEST_SUITE("threads") {
   }
 
   TEST_CASE("after a failed flush, writes are refused until the database is reopened") {
-    for (const auto& [name, options] : disk_layouts(flushing_each_write())) {
+    for (const auto& [name, options] : disk_layouts(durable_options())) {
       CAPTURE(name);
       SimulatedDisk disk;
       Scope scope;

@@ -22,6 +22,12 @@ inline std::vector<DatabaseLayout> disk_layouts(const Options& base = {}) {
       {"plain.tkh", base}, {"plain.tkt", base}, {"shards.tkh", sharded}, {"shards.tkt", sharded}};
 }
 
+inline Options durable_options() {
+  Options options;
+  options.durability = Durability::kDisk;
+  return options;
+}
+
 inline void put_record(Scope& scope, Bytes key, Bytes value) {
   Caller caller;
   scope.write(caller, [&](Editor& editor) {
