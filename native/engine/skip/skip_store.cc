@@ -136,7 +136,7 @@ class SkipStore final : public Store {
       store_.require_healthy();
       if (request_.clears) empty_queue_ = store_.new_queue();
       content_ = request_.clears ? SkipContent{store_.file().header()} : store_.seal(request_);
-      target_.emplace(store_.current_->target());
+      target_ = std::make_unique<SkipTarget>(store_.current_->target());
       clears_ = store_.clears_;
       return true;
     }
@@ -182,7 +182,7 @@ class SkipStore final : public Store {
     // Outlives the hold in which the file is adopted, so the old one and the queues are freed
     // later.
     SkipContent content_;
-    std::optional<SkipTarget> target_;
+    std::unique_ptr<SkipTarget> target_;
     uint64_t clears_ = 0;
     std::shared_ptr<ChangeSorter> empty_queue_;
     SkipDraft draft_;
