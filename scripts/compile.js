@@ -2,6 +2,7 @@
 //
 //   --debug      unoptimised and file by file, for quick rebuilds
 //   --arch=ARCH  for another processor; the environment must name its compiler
+//   --sanitize=address  for scripts/test-addon-asan.sh; Node must preload the sanitizer's library
 //
 // Each flavour keeps its own tree under build/, so that switching between them recompiles nothing.
 // Other arguments are ignored: prebuildify calls this script as it would call node-gyp.
@@ -12,9 +13,9 @@ const { BuildSystem } = require('cmake-js');
 
 const root = join(__dirname, '..');
 
-async function compile({ debug = false, arch = process.arch } = {}) {
-  const config = debug ? 'Debug' : 'Release';
-  const out = join(root, 'build', `${arch}-${config.toLowerCase()}`);
+async function compile({ debug = false, arch = process.arch, sanitize } = {}) {
+  const config = debug || sanitize ? 'Debug' : 'Release';
+  const out = join(root, 'build', `${arch}-${sanitize ?? config.toLowerCase()}`);
   // Lets ccache share its results between checkouts.
   process.env.CCACHE_BASEDIR ??= root;
   process.env.CCACHE_NOHASHDIR ??= '1';
@@ -27,7 +28,8 @@ async function compile({ debug = false, arch = process.arch } = {}) {
     target: 'addon',
     cMakeOptions: {
       CMAKE_UNITY_BUILD: debug ? 'OFF' : 'ON',
-      CMAKE_INTERPROCEDURAL_OPTIMIZATION: debug ? 'OFF' : 'ON',
+      CMAKE_INTERPROCEDURAL_OPTIMIZATION: debug || sanitize ? 'OFF' : 'ON',
+      TANSU_SANITIZE: sanitize ?? '',
       TANSU_WERROR: process.env.TANSU_WERROR ? 'ON' : 'OFF',
     },
   });
@@ -45,7 +47,11 @@ async function compile({ debug = false, arch = process.arch } = {}) {
 module.exports = { compile };
 
 if (require.main === module) {
-  const options = { debug: { type: 'boolean' }, arch: { type: 'string' } };
+  const options = {
+    debug: { type: 'boolean' },
+    arch: { type: 'string' },
+    sanitize: { type: 'string' },
+  };
   compile(parseArgs({ options, strict: false }).values).catch((error) => {
     console.error(`Cannot compile the addon: ${error.message}`);
     process.exitCode = 1;
