@@ -101,11 +101,13 @@ describe.skipIf(noTkrzw).each(FILES)(
   },
 );
 
-test.skipIf(noTkrzw).each([
-  'num_buckets=7,update_mode=UPDATE_APPENDING',
-  'num_buckets=5000,update_mode=UPDATE_APPENDING',
-  'num_buckets=7,update_mode=UPDATE_IN_PLACE',
-])('where two leaves hold a key, the value is the one that Tkrzw picks (%s)', (params) => {
+test
+  .skipIf(noTkrzw)
+  .each([
+    'num_buckets=7,update_mode=UPDATE_APPENDING',
+    'num_buckets=5000,update_mode=UPDATE_APPENDING',
+    'num_buckets=7,update_mode=UPDATE_IN_PLACE',
+  ])('where two leaves hold a key, the value is the one that Tkrzw picks (%s)', (params) => {
   for (const seed of [1, 2, 3]) {
     const path = quickPath(`crashed.${seed}.tkt`);
     // So small a cache writes one half of a split leaf and not the other.

@@ -93,7 +93,7 @@ class AppendingWriter final : public Writer {
     for (const Change& change : changes) {
       const Draft draft{
           .key = change.key, .value = change.value.value_or(Bytes()), .mark = {Mark::kDropped}};
-      most += draft.least_size(layout());
+      most += draft.least_size(layout()) + 2 * layout().parity_step();
     }
     return most;
   }
@@ -141,7 +141,7 @@ class AppendingWriter final : public Writer {
       draft.mark.kinds |= Mark::kDropped;
       draft.mark.dropped = old.offset;
     }
-    const uint64_t size = draft.least_size(layout());
+    const uint64_t size = layout().size_at(next.end, draft.least_size(layout()));
     append(draft, next.end, size);
     next.end += size;
     if (present) next.forget(layout(), old.key_size, old.value_size);

@@ -66,7 +66,7 @@ class BasicStore : public HashStore {
 std::unique_ptr<HashStore> make_writable_store(const StoreContext& context,
                                                const HashTuning& tuning,
                                                std::shared_ptr<Writer> writer,
-                                               RecoveryReport report);
+                                               RecoveryReport report, Leftovers leftovers);
 // For a writable open too, when the file needs a recovery that the options forbid.
 std::unique_ptr<HashStore> make_read_only_store(const StoreContext& context,
                                                 std::shared_ptr<File> file);

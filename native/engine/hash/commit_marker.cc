@@ -25,7 +25,10 @@ std::optional<CommitMarker> read_commit_marker(const HashFile& file, const Recor
   const Bytes payload = file.file().view(record.padding_offset(), size, scratch);
   if (crc32(payload.substr(0, size - 4)) != load_be(&payload[size - 4], 4)) return std::nullopt;
   CommitMarker marker;
-  if (record.size != align_up(record.header_size + size, file.layout().alignment())) {
+  const Layout& layout = file.layout();
+  // What a marker hides is longer than any padding for parity.
+  if (record.size >
+      align_up(record.header_size + size, layout.alignment()) + 2 * layout.parity_step()) {
     if (record.size != load_be(&payload[Mark::kPrefixSize], kSpanWidth)) return std::nullopt;
     return marker;
   }
@@ -48,7 +51,7 @@ CommitMarkerWriter::CommitMarkerWriter(const HashFile& file, uint64_t offset, ui
       length_width_(most < 128 * kMiB ? 4 : 6),
       used_(length_field_at(file.layout()) + length_width_ + file.layout().crc_width() +
             payload_size(note != nullptr)),
-      size_(align_up(used_, file.layout().alignment())),
+      size_(file.layout().size_at(offset, align_up(used_, file.layout().alignment()))),
       span_(size_ + most) {}
 
 void CommitMarkerWriter::hide() {

@@ -4,6 +4,7 @@
 
 #include "hash/chain.h"
 #include "hash/commit_marker.h"
+#include "hash/filler.h"
 #include "hash/live_records.h"
 #include "hash/log_replay.h"
 
@@ -48,12 +49,12 @@ class Converter {
     return recoded_;
   }
 
-  void add(Record& record) {
+  void add(Record& record, Filler& filler) {
     const Bytes value = value_of(record);
     const CrcMode crc = target_.layout().crc;
     const bool same_digest = !recodes_ && crc == from_.layout().crc;
-    target_.add(record.key(), value,
-                same_digest ? record.digest : digest_of(crc, record.key(), value));
+    filler.add(record.key(), value,
+               same_digest ? record.digest : digest_of(crc, record.key(), value));
   }
 
  private:
@@ -76,28 +77,32 @@ void copy_live_records(const HashFile& file, uint64_t limit, Writer& target,
                        const Progress& progress) {
   const uint64_t buckets = file.layout().buckets;
   Converter converter(file, target);
+  Filler filler(target);
   Reporter reporter(progress);
   LiveRecords live(file, limit);
   live.for_each_bucket(0, buckets, [&](uint64_t bucket) {
     reporter.worked(16, bucket, buckets);
     for (Record& record : live.of(bucket)) {
-      converter.add(record);
+      converter.add(record, filler);
       reporter.worked(record.size, bucket, buckets);
     }
   });
+  filler.finish();
 }
 
 void copy_records_at(const HashFile& file, std::span<const uint64_t> offsets, uint64_t limit,
                      Writer& target, const Progress& progress) {
   Converter converter(file, target);
+  Filler filler(target);
   Reporter reporter(progress);
   Record record;
   std::string scratch;
   for (const uint64_t offset : offsets) {
     file.read(offset, limit, record, scratch);
-    converter.add(record);
+    converter.add(record, filler);
     reporter.worked(record.size, offset, limit);
   }
+  filler.finish();
 }
 
 void require_complete(const OpenFile& original, const Writer& copy) {

@@ -22,6 +22,7 @@ std::unique_ptr<HashStore> open_for_writing(const StoreContext& context, const H
       open_locked(context.fs, context.path, options.open_mode(), options.access, options.lock);
   std::shared_ptr<Writer> writer;
   RecoveryReport report;
+  Leftovers leftovers;
   if (options.truncate || file->size() == 0) {
     try {
       remove_leftovers(context.fs, context.path);
@@ -36,10 +37,13 @@ std::unique_ptr<HashStore> open_for_writing(const StoreContext& context, const H
     if (survey.condition != Condition::kClean && options.restore_mode == RestoreMode::kReadOnly) {
       return make_read_only_store(context, file);
     }
-    remove_leftovers(context.fs, context.path);
+    leftovers = remove_leftovers(context.fs, context.path);
+    // Any other recovery may need their room.
+    if (survey.condition != Condition::kLive) leftovers.clear();
     writer = start_writing(context, std::move(survey), report);
   }
-  return make_writable_store(context, tuning, std::move(writer), std::move(report));
+  return make_writable_store(context, tuning, std::move(writer), std::move(report),
+                             std::move(leftovers));
 }
 
 }  // namespace

@@ -47,6 +47,17 @@ enum class Recovery : uint8_t {
   kFromTkrzw,
 };
 
+// The records of a file that takes the place of all that there is.
+struct Refill {
+  using Add = std::function<void(Bytes key, Bytes value)>;
+
+  // Estimates, for the size of the table and the width of offsets.
+  uint64_t count = 0;
+  uint64_t data_size = 0;
+  // Adds each key once, and gives the file's note. It throws to call the refill off.
+  std::function<CommitNote(const Add&)> fill;
+};
+
 class HashStore : public Store {
  public:
   static std::unique_ptr<HashStore> open(const StoreContext& context,
@@ -54,6 +65,11 @@ class HashStore : public Store {
 
   // No lock needed.
   virtual Recovery recovery() const = 0;
+
+  // The caller holds no lock. Fills and flushes a new file, and puts it in place of this one and of
+  // whatever was committed meanwhile. False if it did not: autoRebuild is off, a rebuild that
+  // was asked for is running, or the store was reset since `fill` began.
+  virtual bool refill(const Refill& refill) = 0;
 
   // The caller holds the lock, at least shared.
   virtual CommitNote note() const = 0;

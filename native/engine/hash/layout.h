@@ -42,14 +42,29 @@ struct Layout {
            value_size;
   }
 
-  // Of a record with no more padding than its alignment needs.
+  // No checksum covers a pointer. So in a default file all records start at offsets with the same
+  // parity of one bits, and no flipped bit turns a pointer to one into a pointer to another.
+  // This is the unit in which they are padded for that: twice at most. Zero in other files.
+  uint64_t parity_step() const {
+    return appending() && crc == CrcMode::kCrc32 && align_pow == 3 ? 8 : 0;
+  }
+
+  // Of a record at `offset` whose aligned size is `least`.
+  uint64_t size_at(uint64_t offset, uint64_t least) const {
+    const auto step_if_wrong = [&](uint64_t size) {
+      return size + parity_step() * __builtin_parityll(offset ^ (offset + size));
+    };
+    return step_if_wrong(step_if_wrong(least));
+  }
+
+  // About that of a record in a rebuilt file.
   uint64_t compact_size(uint64_t key_size, uint64_t value_size) const {
-    return align_up(bare_size(key_size, value_size), alignment());
+    return align_up(bare_size(key_size, value_size), alignment()) + parity_step();
   }
 
   // About the most that records with this much in keys and values take in a rebuilt file.
   uint64_t compact_bound(uint64_t count, uint64_t data_size) const {
-    return data_size + count * (bare_size(0, 0) + alignment()) + data_size / 128;
+    return data_size + count * (bare_size(0, 0) + alignment() + parity_step()) + data_size / 128;
   }
 
   UpdateMode mode = UpdateMode::kAppending;

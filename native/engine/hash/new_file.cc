@@ -11,8 +11,20 @@ constexpr std::array kSuffixes = {".tmp.create", ".tmp.rebuild", ".tmp.restore",
 
 }  // namespace
 
-void remove_leftovers(FileSystem& fs, const std::string& path) {
-  for (const char* suffix : kSuffixes) remove_quietly(fs, path + suffix);
+Leftovers remove_leftovers(FileSystem& fs, const std::string& path) {
+  constexpr uint64_t kSlowToFree = 16 * kMiB;
+  Leftovers large;
+  for (const char* suffix : kSuffixes) {
+    try {
+      const std::optional<FileInfo> info = fs.stat(path + suffix);
+      if (info && info->size >= kSlowToFree) {
+        large.push_back(fs.open(path + suffix, OpenMode::kRead, {.mapped = false}));
+      }
+    } catch (const Error&) {  // NOLINT(bugprone-empty-catch): it is then freed at once
+    }
+    remove_quietly(fs, path + suffix);
+  }
+  return large;
 }
 
 Blueprint Blueprint::like(const OpenFile& open) {

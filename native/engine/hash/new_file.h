@@ -10,8 +10,11 @@ namespace tansu::hash {
 // Each has its own temporary name, since they may overlap in time.
 enum class Purpose : uint8_t { kCreate, kRebuild, kRestore, kBackup };
 
+// Files without a name. Closing them frees their blocks, which takes about a second a gigabyte.
+using Leftovers = std::vector<std::unique_ptr<File>>;
+
 // Of a writer that died. The caller holds the writer's lock.
-void remove_leftovers(FileSystem& fs, const std::string& path);
+Leftovers remove_leftovers(FileSystem& fs, const std::string& path);
 
 // What a new file starts from.
 struct Blueprint {

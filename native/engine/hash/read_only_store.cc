@@ -64,6 +64,7 @@ class ReadOnlyStore final : public BasicStore {
   void reset(std::span<const Change> /*records*/, const CommitNote& /*note*/) override { refuse(); }
   void synchronize(const SyncOptions& /*options*/) override { refuse(); }
   void rebuild(const Options& /*options*/, Job& /*job*/) override { refuse(); }
+  bool refill(const Refill& /*refill*/) override { refuse(); }
   void flush() override {}
 
   void backup(const std::string& path, bool hard, Job& job) override {

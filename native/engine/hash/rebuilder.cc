@@ -1,5 +1,6 @@
 #include "hash/rebuilder.h"
 
+#include "hash/filler.h"
 #include "io/own_path.h"
 
 namespace tansu::hash {
@@ -51,17 +52,56 @@ void Rebuilder::describe(Properties& properties) const {
   if (!last_error_.empty()) properties.emplace_back("rebuild_error", last_error_);
 }
 
+template <typename Work>
+auto Rebuilder::in_place_of_background(Work work) {
+  ++interruptions_;
+  const std::lock_guard only_one(running_);
+  const AtExit done([this] {
+    pacer_.stop();
+    --interruptions_;
+  });
+  return work();
+}
+
 void Rebuilder::rebuild(const Options& options, Job& job) {
-  {
-    ++interruptions_;
-    const std::lock_guard only_one(running_);
-    const AtExit done([this] {
-      pacer_.stop();
-      --interruptions_;
-    });
+  in_place_of_background([&] {
     while (!run(options, job, false)) job.check();
-  }
+  });
   if (on_replaced_) on_replaced_();
+}
+
+bool Rebuilder::refill(const Refill& refill) {
+  if (!context_.options.auto_rebuild || interruptions_ > 0) return false;
+  return in_place_of_background([&] {
+    std::unique_lock hold(context_.lock);
+    const std::shared_ptr<Writer> source = writer_;
+    source->require_usable();
+    File& old = source->file().file();
+    refuse_foreign_file(context_.fs, context_.path, old);
+    Blueprint blueprint = Blueprint::like(source->open_file());
+    hold.unlock();
+    Layout& layout = blueprint.header.layout;
+    const uint64_t bytes = layout.compact_bound(refill.count, refill.data_size);
+    layout = policy_.next_layout(
+        layout, {layout.record_base() + bytes, refill.count, refill.data_size, bytes});
+
+    NewFile fresh(context_.fs, context_.path, Purpose::kRebuild, context_.options, blueprint, &old);
+    Writer& target = *fresh.writer();
+    Filler filler(target);
+    const CommitNote note =
+        refill.fill([&](Bytes key, Bytes value) { filler.add_plain(key, value); });
+    filler.finish();
+    target.commit({}, &note);
+    target.begin_session(context_.fs.boot_id());
+
+    const std::unique_lock swapping(context_.lock);
+    if (source->is_replaced()) return false;
+    source->require_usable();
+    fresh.install(&old);
+    adopt_(fresh.writer());
+    ++rebuilds_;
+    return true;
+  });
 }
 
 void Rebuilder::stop() {

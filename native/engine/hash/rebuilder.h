@@ -41,6 +41,7 @@ class Rebuilder {
 
   void pace() const { pacer_.wait(); }
   void rebuild(const Options& options, Job& job);
+  bool refill(const Refill& refill);
   // For good.
   void stop();
 
@@ -53,6 +54,8 @@ class Rebuilder {
   void start_pacing();
   void work();
   void back_off(const Error& error, Clock::duration took);
+  template <typename Work>
+  auto in_place_of_background(Work work);
   bool run(const Options& options, Job& job, bool in_background);
   Blueprint plan(const OpenFile& open, const Options& options) const;
   uint64_t flush_and_converge(LiveCopy& copy, const Writer& source, Writer& target,

@@ -9,4 +9,13 @@ Digest weak_digest_of(CrcMode mode, Bytes first, Bytes second) {
   return digest;
 }
 
+RecordEnds::RecordEnds(const Layout& layout, const Draft& draft, uint64_t size)
+    : header(kMaxRecordHeaderSize, '\0') {
+  const uint64_t length = size - layout.bare_size(draft.key.size(), draft.value.size());
+  header.resize(encode_lengths(layout, draft, length, header.data()) - header.data());
+  header[0] = draft.magic();
+  padding.resize(size - header.size() - draft.key.size() - draft.value.size());
+  encode_padding(layout, draft.mark, length, padding.data());
+}
+
 }  // namespace tansu::hash

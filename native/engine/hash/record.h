@@ -144,6 +144,8 @@ struct Draft {
                     layout.alignment());
   }
 
+  char magic() const { return static_cast<char>(static_cast<uint8_t>(type) | digest.sum); }
+
   RecordType type = RecordType::kVoid;
   Bytes key{};
   Bytes value{};
@@ -152,22 +154,42 @@ struct Draft {
   Mark mark{};
 };
 
+// The parts of encode_record. `out` holds zeros.
+
+// Returns the end. The magic byte is left out.
+[[gnu::always_inline]] inline char* encode_lengths(const Layout& layout, const Draft& draft,
+                                                   uint64_t padding, char* out) {
+  char* at = store_be(out + 1, draft.child >> layout.align_pow, layout.width);
+  at = store_var(store_var(store_var(at, draft.key.size()), draft.value.size()), padding);
+  return store_be(at, draft.digest.crc, layout.crc_width());
+}
+
+[[gnu::always_inline]] inline void encode_padding(const Layout& layout, const Mark& mark,
+                                                  uint64_t padding, char* out) {
+  if (padding > 0) out[0] = kPaddingStart;
+  if (mark.kinds != 0) out[2] = static_cast<char>(mark.kinds);
+  if ((mark.kinds & Mark::kDropped) != 0) {
+    store_be(out + Mark::kPrefixSize, mark.dropped >> layout.align_pow, layout.width);
+  }
+}
+
 // Lays the record out to fill `size` bytes. `out` holds zeros, and the padding's are not written.
 // The magic byte goes last, so that a killed writer leaves nothing that starts like a record.
 [[gnu::always_inline]] inline void encode_record(const Layout& layout, const Draft& draft,
                                                  uint64_t size, char* out) {
   const uint64_t padding = size - layout.bare_size(draft.key.size(), draft.value.size());
-  char* at = store_be(out + 1, draft.child >> layout.align_pow, layout.width);
-  at = store_var(store_var(store_var(at, draft.key.size()), draft.value.size()), padding);
-  at = store_be(at, draft.digest.crc, layout.crc_width());
-  at = copy_bytes(copy_bytes(at, draft.key), draft.value);
-  if (padding > 0) at[0] = kPaddingStart;
-  if (draft.mark.kinds != 0) at[2] = static_cast<char>(draft.mark.kinds);
-  if ((draft.mark.kinds & Mark::kDropped) != 0) {
-    store_be(at + Mark::kPrefixSize, draft.mark.dropped >> layout.align_pow, layout.width);
-  }
+  char* key = encode_lengths(layout, draft, padding, out);
+  encode_padding(layout, draft.mark, padding, copy_bytes(copy_bytes(key, draft.key), draft.value));
   order_accesses();
-  out[0] = static_cast<char>(static_cast<uint8_t>(draft.type) | draft.digest.sum);
+  out[0] = draft.magic();
 }
+
+// What comes before a record's key and after its value, for writing a large one without a copy.
+struct RecordEnds {
+  RecordEnds(const Layout& layout, const Draft& draft, uint64_t size);
+
+  std::string header;
+  std::string padding;
+};
 
 }  // namespace tansu::hash

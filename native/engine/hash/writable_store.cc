@@ -7,20 +7,22 @@
 namespace tansu::hash {
 namespace {
 
-// The log is flushed in the background after this much, which bounds what close() and recovery
-// have to flush.
+// The log is flushed in the background after this much, which bounds what close() has to
+// flush and what a power cut can take.
 constexpr uint64_t kWritebackStep = 64 * kMiB;
 
 class WritableStore final : public BasicStore {
  public:
   WritableStore(const StoreContext& context, const HashTuning& tuning,
-                std::shared_ptr<Writer> writer, RecoveryReport report)
+                std::shared_ptr<Writer> writer, RecoveryReport report, Leftovers leftovers)
       : BasicStore(context),
         writer_(std::move(writer)),
+        leftovers_(std::move(leftovers)),
         rebuilder_(context_, tuning, writer_,
                    [this](std::shared_ptr<Writer> fresh) { adopt(std::move(fresh)); }) {
     show(writer_->open_file(), &writer_->empty_buckets());
     set_recovery(std::move(report));
+    if (!leftovers_.empty()) writeback_.wake();
   }
 
   bool is_healthy() const override { return !writer_->has_failed(); }
@@ -90,6 +92,8 @@ class WritableStore final : public BasicStore {
     if (options.sync_hard) flush();
   }
 
+  bool refill(const Refill& refill) override { return rebuilder_.refill(refill); }
+
   void backup(const std::string& path, bool hard, Job& job) override {
     std::unique_lock hold(context_.lock);
     const std::shared_ptr<Writer> source = writer_;
@@ -126,6 +130,7 @@ class WritableStore final : public BasicStore {
   void close() override {
     rebuilder_.stop();
     writeback_.stop();
+    leftovers_.clear();
     const std::shared_ptr<Writer> writer = std::move(writer_);
     // After a failure the file is left as a crash would leave it, for the next open to recover.
     if (writer->has_failed() && !writeback_failed_) return;
@@ -144,6 +149,7 @@ class WritableStore final : public BasicStore {
   }
 
   void write_back() noexcept {
+    leftovers_.clear();
     try {
       const std::lock_guard only_one(flushing_);
       flush_current_file(false);
@@ -186,13 +192,15 @@ class WritableStore final : public BasicStore {
   }
 
   std::shared_ptr<Writer> writer_;
+  // Closed by the writeback thread.
+  Leftovers leftovers_;
   // Counts the files that have had the path.
   uint64_t generation_ = 1;
   // Taken before the store's lock.
   std::mutex flushing_;
   uint64_t named_generation_ = 0;
   bool writeback_failed_ = false;
-  uint64_t next_writeback_ = writer_->position() + kWritebackStep;
+  uint64_t next_writeback_ = writer_->flushed_position() + kWritebackStep;
   // Last, so that their threads end before anything that they use.
   Rebuilder rebuilder_;
   Worker writeback_{[this] { write_back(); }};
@@ -203,8 +211,9 @@ class WritableStore final : public BasicStore {
 std::unique_ptr<HashStore> make_writable_store(const StoreContext& context,
                                                const HashTuning& tuning,
                                                std::shared_ptr<Writer> writer,
-                                               RecoveryReport report) {
-  return std::make_unique<WritableStore>(context, tuning, std::move(writer), std::move(report));
+                                               RecoveryReport report, Leftovers leftovers) {
+  return std::make_unique<WritableStore>(context, tuning, std::move(writer), std::move(report),
+                                         std::move(leftovers));
 }
 
 }  // namespace tansu::hash

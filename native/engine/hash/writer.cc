@@ -55,24 +55,25 @@ void Writer::resume_session() {
   store_bytes(file_.file(), kRetiredOffset, {"\0", 1});
   // The writer may have been killed while closing.
   if (open_.header.closed) write_header(false);
-  flush_what_was_found();
-  set_flushed(position_);
+  flush_what_was_changed();
 }
 
-// Leaves out the buckets of an appending file, so that the time does not grow with the table.
-void Writer::flush_what_was_found() {
-  if (!layout().appending()) {
+// The erased commit must not come back. The log before it can wait for the next flush, so that
+// opening takes no longer for all that the last writer left in the page cache.
+void Writer::flush_what_was_changed() {
+  const uint64_t durable = file_.state().durable_end();
+  // Nothing is known to be flushed if the writer was killed while opening.
+  if (!layout().appending() || durable == 0) {
     flush_everything();
+    set_flushed(position_);
     return;
   }
   File& file = file_.file();
-  const uint64_t from = std::clamp(file_.state().durable_end(), file_.record_base(), moment().end);
   flush_or_fail([&] {
-    // Nothing is known to be flushed if the writer was killed while opening.
-    if (file_.state().durable_end() == 0) file.sync();
     file.sync_range(0, kHeaderSize);
-    file.sync_range(from, file.size() - from);
+    file.sync_range(moment().end, file.size() - moment().end);
   });
+  flushed_position_ = std::clamp(durable, file_.record_base(), moment().end);
 }
 
 void Writer::checkpoint() {
@@ -115,16 +116,16 @@ void Writer::write_pool(std::string entries) {
   store_bytes(file_.file(), file_.record_base() - kPoolAreaSize, entries);
 }
 
-void Writer::add(Bytes key, Bytes value, Digest digest) {
-  const uint64_t bucket = layout().bucket_of(key);
-  Draft draft{RecordType::kAdd, key, value, digest, file_.head(bucket)};
-  if (value.empty() && layout().appending()) draft.mark.kinds = Mark::kEmptyValue;
-  const uint64_t size = draft.least_size(layout());
-  append(draft, moment().end, size);
-  file_.set_head(bucket, moment().end);
-  open_.moment.end += size;
-  open_.moment.admit(layout(), key.size(), value.size());
-  position_ += size;
+void Writer::take_filled(const Moment& filled) {
+  position_ += filled.end - moment().end;
+  open_.moment.totals() = filled;
+}
+
+void Writer::fail_full() const {
+  fail(Code::kInfeasible,
+       "the file is full: its offsets reach " + std::to_string(layout().capacity()) +
+           " bytes; rebuild it with a larger offsetWidth or alignPow",
+       file_.file().path());
 }
 
 std::shared_ptr<std::string> Writer::watch() {
@@ -150,12 +151,7 @@ CommitNote Writer::sealed(const CommitNote& note) const {
 void Writer::extend(uint64_t end) {
   File& file = file_.file();
   const uint64_t capacity = layout().capacity();
-  if (end > capacity) {
-    fail(Code::kInfeasible,
-         "the file is full: its offsets reach " + std::to_string(capacity) +
-             " bytes; rebuild it with a larger offsetWidth or alignPow",
-         file.path());
-  }
+  if (end > capacity) fail_full();
   if (end > file.size()) {
     const uint64_t step = std::clamp(end / 8, kLeastGrowth, kMostGrowth);
     try {

@@ -27,7 +27,7 @@ class Writer {
 
   // Marks the file as open, and flushes it.
   void begin_session(uint64_t boot_id);
-  // Goes on where a killed writer stopped, without its unfinished commit, and flushes the file.
+  // Goes on where a killed writer stopped, without its unfinished commit.
   void resume_session();
   // Records the counts and the size in the header.
   void checkpoint();
@@ -43,8 +43,10 @@ class Writer {
   virtual bool write(const Change& change) = 0;
   // A null note keeps the last one.
   virtual void commit(std::span<const Change> changes, const CommitNote* note) = 0;
-  // Fills a new file that nobody reads yet. The key must be absent.
-  void add(Bytes key, Bytes value, Digest digest);
+  // A Filler has written and linked the records up to there.
+  void take_filled(const Moment& filled);
+  // The offsets reach no further.
+  [[noreturn]] void fail_full() const;
 
   // The keys of all later writes to an in-place file, each as a str, while the result is held.
   std::shared_ptr<std::string> watch();
@@ -56,6 +58,7 @@ class Writer {
   void flush_everything();
   // Under the lock, at least shared, once a flush has finished.
   void set_flushed(uint64_t position);
+  uint64_t flushed_position() const { return flushed_position_; }
   // Someone has been told that all up to here is durable. A replacement has to keep that promise.
   void promise(uint64_t position) { promised_position_ = position; }
   uint64_t promised_position() const { return promised_position_; }
@@ -105,7 +108,7 @@ class Writer {
   std::vector<std::weak_ptr<std::string>> watchers_;
 
  private:
-  void flush_what_was_found();
+  void flush_what_was_changed();
   void extend(uint64_t end);
   void erase_tail(uint64_t to);
   void write_header(bool closed);

@@ -89,6 +89,8 @@ class File {
   virtual void sync() = 0;
   // The same for one range.
   virtual void sync_range(uint64_t offset, uint64_t size) = 0;
+  // A hint that the range will be flushed, so the disk may start on it now.
+  virtual void start_flush(uint64_t /*offset*/, uint64_t /*size*/) {}
 
   // Does not wait. A lock belongs to this object, not to the process.
   virtual bool try_lock(LockKind kind) = 0;

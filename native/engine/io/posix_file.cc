@@ -178,6 +178,15 @@ void PlainFile::sync() {
 
 void PlainFile::sync_range(uint64_t /*offset*/, uint64_t /*size*/) { sync(); }
 
+// Without a wait it consumes no error, so the flush that follows still reports any.
+void PlainFile::start_flush([[maybe_unused]] uint64_t offset, [[maybe_unused]] uint64_t size) {
+#ifdef __linux__
+  if (size == 0) return;
+  ::sync_file_range(fd(), static_cast<off_t>(offset), static_cast<off_t>(size),
+                    SYNC_FILE_RANGE_WRITE);
+#endif
+}
+
 bool PlainFile::try_lock(LockKind kind) {
   struct flock request = lock_request(kind);
   if (retry([&] { return ::fcntl(fd(), F_OFD_SETLK, &request); }) == 0) {

@@ -20,6 +20,7 @@ class PlainFile : public File {
   void refresh_size() override;
   void sync() override;
   void sync_range(uint64_t offset, uint64_t size) override;
+  void start_flush(uint64_t offset, uint64_t size) override;
   bool try_lock(LockKind kind) override;
   std::optional<std::string> lock_holder(LockKind kind) const override;
   FileId id() const override { return id_; }

@@ -49,14 +49,16 @@ void Backlog::add(uint64_t changes, const RedoLog& log, const DeltaTable& layer)
 }
 
 bool Backlog::take_pause() {
-  if (fill_ < kCalmFill) return false;
+  const double calm =
+      kCalmFill + (1 - kCalmFill) * checkpoint_done_.load(std::memory_order_relaxed);
+  if (fill_ < calm) return false;
   if (++writes_since_pause_ < kWritesPerPause && fill_ < fill_at_pause_ + kFillPerPause &&
       fill_ < kStallFill) {
     return false;
   }
   writes_since_pause_ = 0;
   fill_at_pause_ = fill_;
-  const double urgency = std::min(1.0, (fill_ - kCalmFill) / (kStallFill - kCalmFill));
+  const double urgency = std::min(1.0, (fill_ - calm) / (kStallFill - calm));
   pause_micros_ = static_cast<uint32_t>(kMaxPauseMicros * urgency * urgency);
   return true;
 }
@@ -71,6 +73,7 @@ void Backlog::pause() {
 void Backlog::set_checkpoint_running(bool running) {
   const std::lock_guard hold(mutex_);
   checkpoint_running_ = running;
+  set_checkpoint_done(0);
   checkpoint_ended_.notify_all();
 }
 

@@ -40,6 +40,8 @@ class Backlog {
   // Waits out the pause that take_pause() asked for, if any.
   void pause();
   void set_checkpoint_running(bool running);
+  // The further it is, from 0 to 1, the further writers may get before they pause.
+  void set_checkpoint_done(double done) { checkpoint_done_.store(done, std::memory_order_relaxed); }
 
  private:
   const uint64_t layer_bytes_;
@@ -50,6 +52,7 @@ class Backlog {
   double fill_at_pause_ = 0;
 
   std::atomic<uint32_t> pause_micros_{0};
+  std::atomic<double> checkpoint_done_{0};
   std::mutex mutex_;
   std::condition_variable checkpoint_ended_;
   bool checkpoint_running_ = false;

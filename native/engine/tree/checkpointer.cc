@@ -1,11 +1,12 @@
 #include "tree/checkpointer.h"
 
+#include "tree/full_merge.h"
 #include "tree/tree_editor.h"
 
 namespace tansu::tree {
 namespace {
 
-// Opening after a kill flushes what it finds, so a long checkpoint must not leave much.
+// Opening after a kill may flush what it finds, so a long checkpoint must not leave much.
 constexpr uint64_t kMaxUnflushedBytes = 64 * kMiB;
 
 }  // namespace
@@ -83,8 +84,13 @@ std::unique_ptr<Checkpointer::Progress> Checkpointer::start(Holding holding) {
 
 void Checkpointer::merge_layer(Holding holding, bool in_background) {
   for (uint64_t commits = 1; !in_background || !worker_.is_stopping(); ++commits) {
-    if (!progress_ || progress_->epoch != epoch_) progress_ = start(holding);
-    if (!progress_) return;
+    if (!progress_ || progress_->epoch != epoch_) {
+      progress_.reset();
+      // Not kept if the new file's making throws, since its source may then be gone.
+      std::unique_ptr<Progress> fresh = start(holding);
+      if (!fresh || (holding == Holding::kNoLock && merge_into_new_file(*fresh))) return;
+      progress_ = std::move(fresh);
+    }
     try {
       if (commit_next(*progress_, holding)) return progress_.reset();
     } catch (const Error&) {
@@ -129,12 +135,65 @@ bool Checkpointer::commit_next(Progress& progress, Holding holding) {
   if (progress.epoch != epoch_) return false;
   old_pages = moment_.replace_pages(moment_.pages().advanced(progress.source, progress.changed));
   progress.changed.clear();
-  if (is_last) {
-    old_layer = moment_.drop_oldest_layer();
-    covered_before_ = progress.sequence;
-    backlog_.set_checkpoint_running(false);
-  }
+  if (is_last) old_layer = end_checkpoint(progress);
   return is_last;
+}
+
+// False if that does not pay, or does not work: it needs room for a whole copy, and reads every
+// leaf.
+bool Checkpointer::merge_into_new_file(const Progress& progress) {
+  const PageSource& source = progress.source;
+  const uint64_t stored = source.meta().totals.data_size;
+  const uint64_t added = progress.layer.entry_bytes();
+  if (!source.is_fixed() || stored + added < 2 * budget_.commit_bytes) return false;
+  try {
+    logs_.check_writable();
+    // With a cache of its own, which does not push the readers' pages out.
+    const PageTree tree(source, {budget_.commit_bytes / 4});
+    const double touched = added > 4 * stored ? 1 : touched_share(tree, progress.layer);
+    if (touched < 0.5 || (full_merges_to_skip_ > 0 && full_merges_to_skip_-- > 0)) return false;
+    const uint64_t bytes = stored + added;
+    const uint64_t pages = std::min(bytes / std::max(tree.meta().max_page_size, 1U),
+                                    tree.meta().totals.records + progress.layer.size());
+    const auto fill = [&](const Refill::Add& add) { return build_pages(progress, tree, add); };
+    if (!pages_.hash().refill({pages, bytes, fill})) return false;
+  } catch (const Error&) {
+    full_merges_to_skip_ = 4;
+    return false;
+  }
+  // Freed after the lock is released.
+  std::optional<PageTree> old_pages;
+  std::optional<DeltaTable> old_layer;
+  const std::lock_guard hold(lock_);
+  if (progress.epoch != epoch_) return true;
+  old_pages = moment_.replace_pages({pages_.source(), budget_.pages});
+  old_layer = end_checkpoint(progress);
+  return true;
+}
+
+CommitNote Checkpointer::build_pages(const Progress& progress, const PageTree& tree,
+                                     const Refill::Add& add) {
+  const auto check_wanted = [&] {
+    if (progress.epoch != epoch_) fail(Code::kCanceled, "the database was cleared", pages_.path());
+  };
+  {
+    // The refill notices only a clear() that comes from here on.
+    const std::lock_guard committing(commit_mutex_);
+    check_wanted();
+  }
+  TreeBuilder builder(tree.meta(), add);
+  merge_all(tree, progress.layer, builder, [&](double done) {
+    check_wanted();
+    backlog_.set_checkpoint_done(done);
+  });
+  return {builder.finish().encode(), progress.sequence};
+}
+
+// The caller holds the store's lock, and has shown the readers pages that hold the whole layer.
+DeltaTable Checkpointer::end_checkpoint(const Progress& progress) {
+  covered_before_ = progress.sequence;
+  backlog_.set_checkpoint_running(false);
+  return moment_.drop_oldest_layer();
 }
 
 void Checkpointer::follow_file() {

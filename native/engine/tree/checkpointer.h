@@ -12,6 +12,7 @@ enum class Holding : bool { kNoLock, kStoreLock };
 // Merges a frozen layer of deltas into the pages, in commits of bounded size, while the tree is
 // read and written. Only the last commit moves the note's sequence on, so after a crash the log is
 // replayed over whatever part was done. That log is flushed before any part is.
+// A layer that would change most leaves is merged with them into a new file instead.
 //
 // Locks are taken in this order: turn(), the store's lock, the commit mutex, the page file's lock.
 class Checkpointer {
@@ -68,6 +69,9 @@ class Checkpointer {
   std::unique_ptr<Progress> start(Holding holding);
   void merge_layer(Holding holding, bool in_background);
   bool commit_next(Progress& progress, Holding holding);
+  bool merge_into_new_file(const Progress& progress);
+  CommitNote build_pages(const Progress& progress, const PageTree& tree, const Refill::Add& add);
+  DeltaTable end_checkpoint(const Progress& progress);
   void attempt(Holding holding, bool in_background);
 
   RwLock& lock_;
@@ -79,6 +83,8 @@ class Checkpointer {
 
   std::mutex turn_;
   std::unique_ptr<Progress> progress_;
+  // After a failure, so that a full disk or a damaged leaf does not cost a wasted pass each time.
+  uint64_t full_merges_to_skip_ = 0;
   // Keeps clear() from coming between a commit and the check that it is still wanted.
   std::mutex commit_mutex_;
   std::atomic<uint64_t> epoch_{0};

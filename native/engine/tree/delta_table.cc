@@ -153,6 +153,41 @@ void DeltaTable::put(Delta delta) {
   appended_ = fences.high == nullptr && position.index + 1 == node->count ? delta : Delta();
 }
 
+void DeltaTable::load(const SortedDeltas& sorted) {
+  // As full as nodes are after random puts.
+  constexpr size_t kFill = kCapacity * 3 / 4;
+  using Item = SortedDeltas::Item;
+  prefix_ = sorted.prefix;
+  // The nodes of one level, and the least delta under each.
+  std::vector<Counted<Node>> below;
+  std::vector<Item> least;
+  for (std::span<const Item> items = sorted.items; !items.empty() && below.size() != 1;) {
+    const bool inner = !below.empty();
+    std::vector<Counted<Node>> nodes;
+    std::vector<Item> firsts;
+    for (size_t from = 0; from < items.size(); from += kFill) {
+      const size_t to = std::min(from + kFill, items.size());
+      Node& node = *nodes.emplace_back(grow(inner));
+      firsts.push_back(items[from]);
+      for (size_t i = inner ? from + 1 : from; i < to; ++i, ++node.count) {
+        node.heads[node.count] = items[i].head;
+        node.deltas[node.count] = items[i].delta;
+      }
+      if (inner)
+        std::move(&below[from], below.data() + to, static_cast<Inner&>(node).children.begin());
+      narrow(node, {from > 0 ? &items[from].delta : nullptr,
+                    to < items.size() ? &items[to].delta : nullptr});
+    }
+    below = std::move(nodes);
+    least = std::move(firsts);
+    items = least;
+  }
+  if (below.empty()) return;
+  root_ = std::move(below[0]);
+  size_ = sorted.items.size();
+  entry_bytes_ = sorted.entry_bytes;
+}
+
 Delta DeltaTable::find(Bytes key) const {
   const Node* node = root_.get();
   if (node == nullptr || !key.starts_with(prefix_)) return {};

@@ -6,6 +6,20 @@
 
 namespace tansu::tree {
 
+// One delta for each key, in bytewise order.
+struct SortedDeltas {
+  struct Item {
+    // Past the prefix.
+    uint64_t head;
+    Delta delta;
+  };
+
+  // What all the keys start with.
+  Bytes prefix;
+  std::vector<Item> items;
+  uint64_t entry_bytes = 0;
+};
+
 // The latest change of each key that the pages do not hold yet, in key order: a B+ tree of pointers
 // into the redo log, about 24 bytes of heap a key. Nothing is ever taken out.
 //
@@ -15,11 +29,15 @@ class DeltaTable {
  public:
   class Iterator;
 
+  static constexpr size_t kMaxPrefixSize = 256;
+
   explicit DeltaTable(Comparator comparator) : comparator_(comparator) {}
 
   // Keeps the owner of some deltas' bytes alive with the table and its copies.
   void retain(std::shared_ptr<const void> owner) { owners_.push_back(std::move(owner)); }
   void put(Delta delta);
+  // Fills an empty table in bytewise order, without reading most of the keys.
+  void load(const SortedDeltas& sorted);
 
   // Null if the key has no change.
   Delta find(Bytes key) const;
@@ -35,8 +53,6 @@ class DeltaTable {
   static constexpr uint32_t kCapacity = 62;
   // Inner nodes off the right edge are at least half full.
   static constexpr size_t kMaxHeight = 10;
-
-  static constexpr size_t kMaxPrefixSize = 256;
 
   struct Inner;
 

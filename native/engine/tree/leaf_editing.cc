@@ -146,17 +146,13 @@ TreeEditor::Links TreeEditor::write_leaves(const Run& run, size_t size, bool fil
     append_be(page, next, kIdSize);
     append_entries(page, {start, end});
     if (is_last) break;
-    added.push_back({separator_between((end - 1)->key, end->key), next});
+    added.push_back(
+        {std::string(separator_between(meta_.comparator, (end - 1)->key, end->key)), next});
     previous = std::exchange(id, next);
     start = end;
   }
   if (id != run.last && run.next != 0) set_previous(run.next, id);
   return added;
-}
-
-std::string TreeEditor::separator_between(Bytes left, Bytes right) const {
-  if (!meta_.comparator.is_bytewise()) return std::string(right);
-  return std::string(right.substr(0, shared_length(left, right) + 1));
 }
 
 void TreeEditor::set_previous(PageId id, PageId previous) {

@@ -1,104 +1,67 @@
 #include "tree/log_replay.h"
 
-#include <numeric>
-
 #include "io/paths.h"
+#include "tree/delta_sorter.h"
 
 namespace tansu::tree {
 
 namespace {
 
-// Puts deltas roughly in key order, and those of one key in the order given. A long log then walks
-// the table once, where it would otherwise miss the cache for every delta.
-class SortingReplay {
+// Gives a moment the deltas of logs, a long run of them in key order.
+class Replayer {
  public:
-  explicit SortingReplay(Moment& moment)
+  explicit Replayer(Moment& moment)
       : moment_(moment),
         // The page cache's share of the heap is all but unused while a long log is read.
-        capacity_(
-            std::max<uint64_t>(moment.pages().cache().limits().bytes / (4 * sizeof(Item)), 1)) {}
+        capacity_(moment.pages().cache().limits().bytes / (DeltaSorter::kBytesPerDelta + 8)) {}
 
-  void add(Delta delta) {
-    const Bytes key = delta.key();
-    if (items_.empty()) prefix_ = key;
-    if (!key.starts_with(prefix_)) {
-      prefix_ = prefix_.substr(0, shared_length(prefix_, key));
-      stale_heads_ = items_.size();
+  void read(RedoLog& log) {
+    try {
+      while (std::optional<Bytes> commit = log.read_next()) {
+        prefetch_bytes(commit->data(), 128, 2 * kKiB);
+        while (const Delta delta = Delta::take(*commit)) add(delta);
+      }
+    } catch (const Error&) {
+      finish();
+      throw;
     }
-    items_.push_back({head_of<uint64_t>(key, prefix_.size()), delta});
-    if (items_.size() == capacity_) flush();
   }
 
-  void flush() {
-    if (items_.size() >= kWorthSorting && moment_.comparator().is_bytewise()) sort();
-    for (size_t i = 0; i < items_.size(); ++i) {
-      if (i + kLookAhead < items_.size()) prefetch_bytes(items_[i + kLookAhead].delta.address(), 1);
-      moment_.put(items_[i].delta);
-    }
-    items_.clear();
-    stale_heads_ = 0;
+  void finish() {
+    if (sorter_.size() > 0) moment_.put_all(sorter_.take());
   }
 
  private:
-  static constexpr size_t kWorthSorting = 512;
-  static constexpr size_t kLookAhead = 16;
-
-  struct Item {
-    uint64_t head;
-    Delta delta;
-  };
-
-  // A radix sort, over the bytes in which heads differ.
-  void sort() {
-    for (size_t i = 0; i < stale_heads_; ++i) {
-      items_[i].head = head_of<uint64_t>(items_[i].delta.key(), prefix_.size());
-    }
-    const auto by_head = [](const Item& a, const Item& b) { return a.head < b.head; };
-    if (std::is_sorted(items_.begin(), items_.end(), by_head)) return;
-    std::vector<Item> sorted(items_.size());
-    for (int shift = 0; shift < 64; shift += 8) {
-      std::array<size_t, 256> places{};
-      for (const Item& item : items_) ++places[item.head >> shift & 0xff];
-      if (places[items_[0].head >> shift & 0xff] == items_.size()) continue;
-      std::exclusive_scan(places.begin(), places.end(), places.begin(), size_t{0});
-      for (const Item& item : items_) sorted[places[item.head >> shift & 0xff]++] = item;
-      items_.swap(sorted);
-    }
+  void add(Delta delta) {
+    if (!moment_.comparator().is_bytewise()) return moment_.put(delta);
+    sorter_.add(delta);
+    if (sorter_.size() >= capacity_) finish();
   }
 
   Moment& moment_;
   const size_t capacity_;
-  std::vector<Item> items_;
-  Bytes prefix_;
-  // This many items got their heads before the prefix last shrank.
-  size_t stale_heads_ = 0;
+  DeltaSorter sorter_;
 };
 
 }  // namespace
 
 void replay(RedoLog& log, Moment& moment) {
-  SortingReplay deltas(moment);
-  try {
-    while (std::optional<Bytes> commit = log.read_next()) {
-      prefetch_bytes(commit->data(), 128, 2 * kKiB);
-      while (const Delta delta = Delta::take(*commit)) deltas.add(delta);
-    }
-  } catch (const Error&) {
-    deltas.flush();
-    throw;
-  }
-  deltas.flush();
+  Replayer replayer(moment);
+  replayer.read(log);
+  replayer.finish();
 }
 
 Logs replay_chain(const LogHome& home, uint64_t sequence, OpenMode mode, Moment& moment) {
   Logs logs;
+  Replayer replayer(moment);
   while (logs.empty() || logs.back()->is_sealed()) {
     std::shared_ptr<RedoLog> log = RedoLog::open(home, sequence++, mode);
     if (!log) break;
     moment.retain(log);
-    replay(*log, moment);
+    replayer.read(*log);
     logs.push_back(std::move(log));
   }
+  replayer.finish();
   return logs;
 }
 

@@ -75,6 +75,20 @@ void Moment::put(Delta delta) {
   layers_.front().put(delta);
 }
 
+void Moment::put_all(const SortedDeltas& sorted) {
+  constexpr size_t kWorthLoading = 64;
+  const auto& items = sorted.items;
+  if (layers_.front().empty() && items.size() >= kWorthLoading) {
+    forget_derived();
+    return layers_.front().load(sorted);
+  }
+  for (size_t i = 0; i < items.size(); ++i) {
+    if (i + kPrefetchBatch < items.size())
+      prefetch_bytes(items[i + kPrefetchBatch].delta.address(), 1);
+    put(items[i].delta);
+  }
+}
+
 void Moment::apply(Bytes commit) {
   std::array<Delta, kPrefetchBatch> batch;
   std::array<Bytes, kPrefetchBatch> keys;

@@ -35,6 +35,7 @@ class Moment final : public Reader {
   // Puts the deltas of one commit, as the log holds them, into the newest layer.
   void apply(Bytes commit);
   void put(Delta delta);
+  void put_all(const SortedDeltas& sorted);
   // The newest layer keeps this alive.
   void retain(std::shared_ptr<const void> owner) { layers_.front().retain(std::move(owner)); }
   void add_layer();

@@ -62,6 +62,15 @@ std::optional<Entry> PageTree::find(Bytes key, std::string& scratch) const {
   });
 }
 
+PageId PageTree::leaf_of(Bytes key) const {
+  return with_cache([&](bool& loaded) {
+    const auto child_for_key = [&](const Page& inner) {
+      return inner.find(key, meta_.comparator).after();
+    };
+    return descend(child_for_key, loaded).id();
+  });
+}
+
 // All keys go down together, one level and one dependent load at a time. Nothing is parsed.
 void PageTree::prefetch(std::span<const Bytes> keys) const {
   if (!is_inner(meta_.root) || !meta_.comparator.is_bytewise()) return;

@@ -22,6 +22,8 @@ class PageTree {
   // The bytes point into the file or into `scratch`.
   std::optional<Entry> find(Bytes key, std::string& scratch) const;
   void prefetch(std::span<const Bytes> keys) const;
+  // The leaf that holds the key, or would.
+  PageId leaf_of(Bytes key) const;
 
  private:
   friend class LeafWalker;

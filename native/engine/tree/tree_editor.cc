@@ -4,8 +4,6 @@
 namespace tansu::tree {
 namespace {
 
-// Very long keys split an inner page before it has its number of branches.
-constexpr size_t kMaxBranchBytes = 256 * kKiB;
 constexpr uint64_t kMaxPageId = (uint64_t{1} << 8 * kIdSize) - 1;
 
 }  // namespace

@@ -67,7 +67,6 @@ class TreeEditor {
   size_t leaf_room() const;
   void join_leaf(Run& run, size_t& size);
   Links write_leaves(const Run& run, size_t size, bool fill);
-  std::string separator_between(Bytes left, Bytes right) const;
   void set_previous(PageId id, PageId previous);
 
   // In tree_editor.cc.

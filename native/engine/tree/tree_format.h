@@ -8,6 +8,7 @@
 
 #include "util/coding.h"
 #include "util/comparator.h"
+#include "util/key_prefix.h"
 
 namespace tansu::tree {
 
@@ -20,6 +21,8 @@ inline constexpr PageId kFirstInnerId = 0xc00000000000;
 // The ids of the previous and the next leaf.
 inline constexpr size_t kLeafHeaderSize = 2 * kIdSize;
 inline constexpr size_t kMaxInnerLevels = 32;
+// Very long keys split an inner page before it has its number of branches.
+inline constexpr size_t kMaxBranchBytes = 256 * kKiB;
 
 constexpr bool is_inner(PageId id) { return id >= kFirstInnerId; }
 inline PageId load_id(const char* in) { return load_be(in, 4) << 16 | load_be(in + 4, 2); }
@@ -65,6 +68,11 @@ inline bool take_entry(Bytes& body, bool inner, Entry& entry) {
   }
   entry.encoded = Bytes(start, static_cast<size_t>(body.data() - start));
   return true;
+}
+
+// A front part of `right` that sorts after `left`.
+inline Bytes separator_between(Comparator comparator, Bytes left, Bytes right) {
+  return comparator.is_bytewise() ? right.substr(0, shared_length(left, right) + 1) : right;
 }
 
 struct Totals {

@@ -83,6 +83,10 @@ class CrashProof {
     ++tally_["crash states"];
     ++tally_["  by " + kind];
     ++tally_["  during " + crash.during];
+    if (crash.during != "rebuild" &&
+        crash.disk->stat(kDatabasePath + std::string(".tmp.rebuild"))) {
+      ++tally_["  of " + subject_.name + ", while a new file is written unasked"];
+    }
     telling(crash.story, [&] {
       check_as_reader(subject_, crash);
       const std::unique_ptr<SimulatedDisk> disk = crash.disk->after_kill();
@@ -138,6 +142,7 @@ TEST_CASE("a crash at any moment leaves a promised prefix of the commits") {
   CHECK(tally["  during recovery"] > 0);
   CHECK(tally["  by kill, reopen, power cut"] > 0);
   if (wanted == 0) return;
+  CHECK(tally["  of large tree (process), while a new file is written unasked"] > 0);
   for (const auto& [what, count] : tally) {
     std::printf("%8llu %s\n", static_cast<unsigned long long>(count), what.c_str());
   }

@@ -15,6 +15,7 @@ struct Subject {
 
   std::string name;
   Options options;
+  size_t least_value_size = 0;
 };
 
 // Tuned small, so that a few dozen commits reach page splits, checkpoints and new logs.
@@ -51,9 +52,14 @@ inline std::vector<Subject> all_subjects() {
   Subject positional = small_subject("positional hash", StoreType::kHash);
   positional.options.access.mapped = false;
   positional.options.offset_width = 5;
+  // Large enough that checkpoints write a new file.
+  Subject large = small_subject("large tree", StoreType::kTree);
+  large.options.num_buckets = 200;
+  large.least_value_size = 3000;
   std::vector<Subject> subjects = {hash,
                                    positional,
                                    tree,
+                                   large,
                                    sharded(hash),
                                    sharded(tree),
                                    small_subject("skip", StoreType::kSkip),

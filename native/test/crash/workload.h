@@ -159,7 +159,9 @@ class Workload {
   // Unlike any other, and now and then longer than a sector or a page.
   std::string fresh_value() {
     const uint64_t dice = random_() % 16;
-    const size_t size = random_() % (dice == 0 ? 6000 : dice < 4 ? 900 : 60);
+    const size_t size = subject_.least_value_size + random_() % (dice == 0  ? 6000
+                                                                 : dice < 4 ? 900
+                                                                            : 60);
     return std::to_string(random_()) + std::string(size, dice == 5 ? '\0' : 'v');
   }
 

@@ -27,12 +27,13 @@ struct Victim {
 };
 
 // True if every read succeeded.
-bool reads_right_or_fails(HashDb& db, const Model& model) {
+bool reads_right_or_fails(HashDb& db, const Model& model, bool may_miss = false) {
   bool all = true;
   for (const char* key : {"a", "b", "c", "d", "gone", ""}) {
     const Code code = code_thrown_by([&] {
       const auto found = model.find(key);
       const auto value = db.get(key);
+      if (may_miss && !value) return;
       REQUIRE(value == (found == model.end() ? std::nullopt : std::optional(found->second)));
     });
     REQUIRE((code == Code::kSuccess || code == Code::kBrokenData));
@@ -51,8 +52,8 @@ TEST_CASE("with any bit flipped, a read is right or fails, and verify reports th
       CAPTURE(bit);
       std::string bytes = victim.bytes;
       bytes[at] = static_cast<char>(bytes[at] ^ 1 << bit);
-      // A link that is turned to another record of its own chain, or to none, cannot be told from
-      // a sound one by a read. It still must not escape verify().
+      // A link that is turned to null cannot be told from a sound one by a read. It still must
+      // not escape verify().
       const bool is_link = at >= 128 && at < 140;
       disk.put(kDbPath, bytes);
       const Code code = code_thrown_by([&] {
@@ -60,11 +61,38 @@ TEST_CASE("with any bit flipped, a read is right or fails, and verify reports th
         if (db.problems().empty()) {
           REQUIRE(db.contents() == victim.model);
           REQUIRE(reads_right_or_fails(db, victim.model));
-        } else if (!is_link) {
-          reads_right_or_fails(db, victim.model);
+        } else {
+          reads_right_or_fails(db, victim.model, is_link);
         }
       });
       REQUIRE((code == Code::kSuccess || code == Code::kBrokenData));
+    }
+  }
+}
+
+TEST_CASE("no flipped bit leads a link to an older value") {
+  SimulatedDisk disk;
+  Options options = small_options();
+  options.num_buckets = 1;
+  options.auto_rebuild = false;
+  HashDb db(disk, kDbPath, options);
+  for (int version = 100; version < 164; ++version) {
+    const std::string value = std::to_string(version);
+    // Records of one size, a power of two apart but for their padding.
+    version % 8 == 3 ? db.apply({{"a", value}, {"b", value}})
+                     : db.set(version % 4 == 0 ? "a" : "b", value);
+  }
+  const Model model = db.contents();
+  db->close();
+  const std::string sound = disk.content(kDbPath);
+  for (size_t link = 128; load_be(&sound[link], 4) != 0; link = load_be(&sound[link], 4) * 8 + 1) {
+    for (int bit = 0; bit < 32; ++bit) {
+      std::string bytes = sound;
+      store_be(&bytes[link], load_be(&sound[link], 4) ^ uint64_t{1} << bit, 4);
+      disk.put(kDbPath, bytes);
+      HashDb reader(disk, kDbPath, reading());
+      reads_right_or_fails(reader, model, true);
+      CHECK((!reader.problems().empty() || reader.contents() == model));
     }
   }
 }
