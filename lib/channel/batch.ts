@@ -65,6 +65,8 @@ export class Batch {
         error,
       );
     }
+    // A dead batch in the old generation would keep its results alive through every minor collection.
+    this.slots.length = this.settled = 0;
   }
 
   private settleNext(): void {

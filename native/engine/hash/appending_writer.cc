@@ -8,6 +8,9 @@
 namespace tansu::hash {
 namespace {
 
+// So many changes of a commit wait for memory together.
+constexpr size_t kGroupSize = 32;
+
 // The new heads of a commit's buckets, until it is revealed.
 class PendingHeads {
  public:
@@ -40,14 +43,16 @@ class AppendingWriter final : public Writer {
 
   bool write(const Change& change) override {
     require_usable();
-    const uint64_t bucket = layout().bucket_of(change.key);
+    const Place place = place_of(change.key);
+    const uint64_t bucket = place.bucket;
     // The checksum is worked out while the bucket is on its way.
     file_.prefetch_bucket(bucket);
+    filter_.prefetch(bucket);
     const Digest digest = digest_of(layout().crc, change.key, change.value.value_or(Bytes()));
     Moment next = open_.moment.totals();
     try {
       Chain chain(file_, bucket, next.end);
-      if (!stage(change, digest, chain, next)) return false;
+      if (!stage(change, digest, place, chain, next)) return false;
       link(bucket, moment().end);
       publish(next);
     } catch (...) {
@@ -88,6 +93,31 @@ class AppendingWriter final : public Writer {
   }
 
  private:
+  struct Place {
+    uint64_t hash;
+    uint64_t bucket;
+  };
+
+  Place place_of(Bytes key) const {
+    const uint64_t hash = primary_hash(key);
+    return {hash, hash_slot(hash, layout().buckets)};
+  }
+
+  // Starts to fetch what staging the changes will read.
+  void locate(std::span<const Change> changes, std::span<Place> places) const {
+    for (size_t i = 0; i < places.size(); ++i) {
+      places[i] = place_of(changes[i].key);
+      file_.prefetch_bucket(places[i].bucket);
+      filter_.prefetch(places[i].bucket);
+    }
+    std::array<uint64_t, kGroupSize> walked;
+    size_t count = 0;
+    for (const auto& [hash, bucket] : places) {
+      if (filter_.may_hold(bucket, hash)) walked[count++] = bucket;
+    }
+    file_.prefetch_chains({walked.data(), count}, moment().end, HashFile::Reach::kKeys);
+  }
+
   uint64_t most_bytes(std::span<const Change> changes) const {
     uint64_t most = 0;
     for (const Change& change : changes) {
@@ -99,31 +129,29 @@ class AppendingWriter final : public Writer {
   }
 
   void stage_all(std::span<const Change> changes, PendingHeads& heads, Moment& next) {
-    std::array<uint64_t, 32> buckets;
-    std::array<uint64_t, 32> fetched;
+    std::array<Place, kGroupSize> places;
     while (!changes.empty()) {
-      const size_t count = std::min(changes.size(), buckets.size());
-      for (size_t i = 0; i < count; ++i)
-        fetched[i] = buckets[i] = layout().bucket_of(changes[i].key);
-      file_.prefetch_chains({fetched.data(), count}, moment().end, HashFile::Reach::kKeys);
+      const size_t count = std::min(changes.size(), places.size());
+      locate(changes, {places.data(), count});
       for (size_t i = 0; i < count; ++i) {
         const Change& change = changes[i];
-        uint64_t& head = heads[buckets[i]].head;
+        const uint64_t bucket = places[i].bucket;
+        uint64_t& head = heads[bucket].head;
         const uint64_t offset = next.end;
-        Chain chain(file_, buckets[i], offset,
-                    head != 0 ? head : file_.head_at(buckets[i], moment().end));
+        Chain chain(file_, bucket, offset, head != 0 ? head : file_.head_at(bucket, moment().end));
         const Digest digest = digest_of(layout().crc, change.key, change.value.value_or(Bytes()));
-        if (stage(change, digest, chain, next)) head = offset;
+        if (stage(change, digest, places[i], chain, next)) head = offset;
       }
       changes = changes.subspan(count);
     }
   }
 
   // Appends the record, unlinked, at next.end. False if there is nothing to write.
-  [[gnu::always_inline]] bool stage(const Change& change, Digest digest, Chain& chain,
+  [[gnu::always_inline]] bool stage(const Change& change, Digest digest, Place place, Chain& chain,
                                     Moment& next) {
     Record old;
-    const bool found = chain.find(change.key, old, scratch_);
+    const bool found =
+        filter_.may_hold(place.bucket, place.hash) && chain.find(change.key, old, scratch_);
     const bool present = found && old.is_live();
     Draft draft{
         present ? RecordType::kSet : RecordType::kAdd, change.key, {}, digest, chain.head()};
@@ -142,6 +170,7 @@ class AppendingWriter final : public Writer {
       draft.mark.dropped = old.offset;
     }
     const uint64_t size = layout().size_at(next.end, draft.least_size(layout()));
+    filter_.add(place.bucket, place.hash, chain.head() == 0);
     append(draft, next.end, size);
     next.end += size;
     if (present) next.forget(layout(), old.key_size, old.value_size);

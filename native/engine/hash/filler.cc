@@ -12,7 +12,8 @@ uint64_t left_in_page(uint64_t offset) { return kHugePageSize - offset % kHugePa
 
 void Filler::add(Bytes key, Bytes value, Digest digest) {
   const Layout& layout = file_.layout();
-  const uint64_t bucket = layout.bucket_of(key);
+  const uint64_t hash = primary_hash(key);
+  const uint64_t bucket = hash_slot(hash, layout.buckets);
   Draft draft{RecordType::kAdd, key, value, digest, file_.head(bucket)};
   if (value.empty() && layout.appending()) draft.mark.kinds = Mark::kEmptyValue;
   const uint64_t size = layout.size_at(next_.end, draft.least_size(layout));
@@ -24,6 +25,7 @@ void Filler::add(Bytes key, Bytes value, Digest digest) {
     const RecordEnds ends(layout, draft, size);
     for (const Bytes part : {Bytes(ends.header), key, value, Bytes(ends.padding)}) stream(part);
   }
+  target_.filter().add(bucket, hash, draft.child == 0);
   file_.set_head(bucket, next_.end);
   next_.end += size;
   next_.admit(layout, key.size(), value.size());

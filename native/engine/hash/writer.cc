@@ -22,6 +22,8 @@ Writer::Writer(OpenFile open, const Options& options)
     : open_(std::move(open)),
       file_(*open_.file),
       empty_buckets_(layout().buckets),
+      filter_(layout().appending() && layout().buckets <= options.cache_size / 4 ? layout().buckets
+                                                                                 : 0),
       position_(open_.moment.end),
       closed_size_unit_(options.pad_to_block ? std::max(options.access.block_size, 1U) : 1) {
   open_.moment.note = sealed(open_.moment.note);

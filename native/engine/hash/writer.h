@@ -1,6 +1,7 @@
 // Changes one file. Calls are made under the store's exclusive lock unless they say otherwise.
 #pragma once
 
+#include "hash/chain_filter.h"
 #include "hash/empty_buckets.h"
 #include "hash/hash_file.h"
 
@@ -20,6 +21,7 @@ class Writer {
   const Layout& layout() const { return file_.layout(); }
   const NotedMoment& moment() const { return open_.moment; }
   EmptyBuckets& empty_buckets() { return empty_buckets_; }
+  ChainFilter& filter() { return filter_; }
   // Grows with every change. In an appending file it is the end of the log.
   uint64_t position() const { return position_; }
 
@@ -102,6 +104,8 @@ class Writer {
   OpenFile open_;
   HashFile& file_;
   EmptyBuckets empty_buckets_;
+  // Kept for an appending file only.
+  ChainFilter filter_;
   uint64_t position_;
   // No byte past this has been written.
   uint64_t touched_end_ = 0;
