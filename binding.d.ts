@@ -121,6 +121,7 @@ export interface Addon {
   setShared(scope: Handle, keySize: number, valueSize: number): undefined | null;
   /** The value's UTF-8 must fit behind the key. */
   setString(scope: Handle, keySize: number, value: string): undefined | null;
+  setLongString(scope: Handle, keySize: number, value: string, length: number): undefined | null;
   /** No other thread may write to the array. */
   setArray(scope: Handle, keySize: number, value: Uint8Array): undefined | null;
 

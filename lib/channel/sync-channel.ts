@@ -16,11 +16,13 @@ import { cleanUpEnded } from './guarded.js';
 import { complete, invoke, invokeAside, placeKey, prepare, sharedCommands } from './invoke.js';
 import { ScanIterator } from './scan-iterator.js';
 
-const { getBytes, getString, has, remove, setArray, setShared, setString } = addon;
+const { getBytes, getString, has, remove, setArray, setLongString, setShared, setString } = addon;
 const { SUCCESS, NOT_FOUND_ERROR } = Status;
 
 /** The longest value, in UTF-16 units or bytes, that is sure to fit behind a key in the shared buffer. */
 const MAX_SHARED_VALUE = 32 * 1024;
+/** A longer string has its bytes counted before memory is taken for them. */
+const MAX_DIRECT_TEXT = 8 * 1024 * 1024;
 
 export type ScopeKind = 'database' | 'snapshot' | 'transaction';
 
@@ -134,15 +136,19 @@ export class SyncChannel implements Channel<'sync'> {
     const size = placeKey(key);
     const data = typeof value === 'string' ? value : toTextOrBytes(value, 'value');
     const { length } = data;
-    if (size < 0 || (length > MAX_SHARED_VALUE && !isPrivateArray(data)))
+    if (size < 0 || (length > MAX_SHARED_VALUE && !goesDirectly(data)))
       return this.run(records.set, key, data);
     const target = this.target();
     this.connection.noteWrite();
-    if (typeof data === 'string') {
+    if (length > MAX_SHARED_VALUE) {
+      orThrow(
+        typeof data === 'string'
+          ? setLongString(target, size, data, length)
+          : setArray(target, size, data),
+      );
+    } else if (typeof data === 'string') {
       const copied = length <= SHORT_TEXT && copyAscii(data, sharedCommands, size);
       orThrow(copied ? setShared(target, size, length) : setString(target, size, data));
-    } else if (length > MAX_SHARED_VALUE) {
-      orThrow(setArray(target, size, data));
     } else {
       sharedCommands.set(data, size);
       orThrow(setShared(target, size, length));
@@ -170,7 +176,9 @@ export class SyncChannel implements Channel<'sync'> {
   }
 }
 
-/** Whether the engine may read it where it lies, without another thread changing it meanwhile. */
-function isPrivateArray(data: string | Uint8Array): boolean {
-  return typeof data !== 'string' && data.buffer instanceof ArrayBuffer;
+/** Of a large value. The engine reads an array where it lies, so no other thread may change it. */
+function goesDirectly(data: string | Uint8Array): boolean {
+  return typeof data === 'string'
+    ? data.length <= MAX_DIRECT_TEXT
+    : data.buffer instanceof ArrayBuffer;
 }

@@ -110,6 +110,15 @@ napi_value set_string(const Arguments& arguments) {
                      {value, encode_string(arguments.env(), arguments[2], value, room)});
 }
 
+// (scope, key size, string, its length). Room for the worst case spares counting its bytes first,
+// and the pages that stay untouched cost nothing.
+napi_value set_long_string(const Arguments& arguments) {
+  const size_t room = 3 * size_t{arguments.u32(3)} + 1;
+  const auto value = std::make_unique_for_overwrite<char[]>(room);
+  const size_t size = encode_string(arguments.env(), arguments[2], value.get(), room);
+  return store_value(arguments, shared_key(arguments), {value.get(), size});
+}
+
 // (string, ArrayBuffer, offset). Gives the size. It may overwrite anything past the offset.
 napi_value write_string(const Arguments& arguments) {
   const std::span<char> memory = arguments.array_buffer(1);
@@ -135,10 +144,15 @@ napi_value remove_key(const Arguments& arguments) {
 }
 
 constexpr std::array kDirectExports = {
-    Export{"getString", entry<get_string, 2>}, Export{"getBytes", entry<get_bytes, 4>},
-    Export{"has", entry<has_record, 2>},       Export{"setShared", entry<set_shared, 3>},
-    Export{"setString", entry<set_string, 3>}, Export{"setArray", entry<set_array, 3>},
-    Export{"remove", entry<remove_key, 2>},    Export{"writeString", entry<write_string, 3>},
+    Export{"getString", entry<get_string, 2>},
+    Export{"getBytes", entry<get_bytes, 4>},
+    Export{"has", entry<has_record, 2>},
+    Export{"setShared", entry<set_shared, 3>},
+    Export{"setString", entry<set_string, 3>},
+    Export{"setArray", entry<set_array, 3>},
+    Export{"remove", entry<remove_key, 2>},
+    Export{"writeString", entry<write_string, 3>},
+    Export{"setLongString", entry<set_long_string, 4>},
 };
 
 }  // namespace

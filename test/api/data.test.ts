@@ -145,6 +145,20 @@ test('other arguments are checked too', () => {
 });
 
 describe.for(['casket.tkh', 'casket.tkt', 'casket.tkmt'])('%s', (name) => {
+  test('long strings are stored as their UTF-8, at either side of each change of path', () => {
+    const db = openForTest(scratchPath(name));
+    for (const length of [32 * 1024, 32 * 1024 + 1, 8 * 1024 * 1024, 8 * 1024 * 1024 + 1]) {
+      for (const text of [
+        'a'.repeat(length),
+        '箪'.repeat(length),
+        `${'é'.repeat(length - 1)}\ud800`,
+      ]) {
+        db.set('long', text);
+        expect(db.get('long')?.equals(Buffer.from(text))).toBe(true);
+      }
+    }
+  });
+
   test("results are the caller's for good", async () => {
     const db = openForTest(scratchPath(name));
     const large = 'v'.repeat(100_000);

@@ -11,6 +11,7 @@ constexpr uint64_t kSmallBacklog = 256 * kKiB;
 constexpr int kFreeRounds = 3;
 constexpr int kMostRounds = 32;
 // A large file is flushed in pieces, between which the job can be stopped.
+constexpr uint64_t kLargeFile = 4 * kMiB;
 constexpr uint64_t kFlushPiece = 32 * kMiB;
 
 // Thrown through a rebuild whose source has been replaced, or which has to give way.
@@ -238,9 +239,10 @@ uint64_t Rebuilder::flush_and_converge(LiveCopy& copy, const Writer& source, Wri
   copy.catch_up(target, phase(0.6, 0.7));
   pacer_.allow(0.7);
   const uint64_t size = target.moment().end;
-  for (uint64_t at = kFlushPiece; at < size; at += kFlushPiece) {
-    target.file().file().sync_range(at - kFlushPiece, kFlushPiece);
-    const double fraction = static_cast<double>(at) / static_cast<double>(size);
+  for (uint64_t at = 0; size >= kLargeFile && at < size; at += kFlushPiece) {
+    const uint64_t end = std::min(at + kFlushPiece, size);
+    target.file().file().sync_range(at, end - at);
+    const double fraction = static_cast<double>(end) / static_cast<double>(size);
     pacer_.allow(0.7 + 0.15 * fraction);
     phase(0.7, 0.9)(fraction);
   }

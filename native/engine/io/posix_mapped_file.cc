@@ -10,6 +10,8 @@
 namespace tansu::posix {
 namespace {
 
+constexpr uint64_t kRemapPiece = 2 * kMiB;
+
 // How much address space to map for a file of `size`, so that growth seldom needs another mapping.
 uint64_t reservation_for(uint64_t size) {
   rlimit limit = {};
@@ -17,6 +19,14 @@ uint64_t reservation_for(uint64_t size) {
   const uint64_t ahead = std::min(size, 1024 * kGiB);
   return scarce ? std::max(kMiB, size + ahead) : std::max(4 * kGiB, size + 15 * ahead);
 }
+
+#ifdef MADV_POPULATE_READ
+bool is_cached(char* start, uint64_t length) {
+  std::vector<unsigned char> pages((length + page_size() - 1) / page_size());
+  return ::mincore(start, length, pages.data()) == 0 &&
+         std::ranges::all_of(pages, [](unsigned char page) { return (page & 1) != 0; });
+}
+#endif
 
 // Writes go through the descriptor, where a full or failing disk is an error and not a signal.
 class MappedFile final : public PlainFile {
@@ -75,7 +85,22 @@ class MappedFile final : public PlainFile {
     if (offset >= file_end) return;
     const uint64_t start = offset - offset % page_size();
     const uint64_t end = offset + std::min(size, file_end - offset);
+    if (end - start >= kRemapPiece) remap_read_only(start, end);
     must("msync", path(), [&] { return ::msync(data() + start, end - start, MS_SYNC); });
+  }
+
+  // A flush write-protects each dirty page by itself, and interrupts every running thread of ours
+  // to do so. This does the same for many pages at once. The content stays in the page cache.
+  void remap_read_only([[maybe_unused]] uint64_t start, [[maybe_unused]] uint64_t end) {
+#ifdef MADV_POPULATE_READ
+    for (uint64_t at = start; at < end; at += kRemapPiece) {
+      const uint64_t length = std::min(kRemapPiece, end - at);
+      // Mapping it again must not read the disk.
+      if (!is_cached(data() + at, length)) continue;
+      if (::madvise(data() + at, length, MADV_DONTNEED) != 0) return;
+      ::madvise(data() + at, length, MADV_POPULATE_READ);
+    }
+#endif
   }
 
   Mappings mappings_;
