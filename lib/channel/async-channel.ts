@@ -6,7 +6,7 @@ import * as records from '../calls/records.js';
 import { printable } from '../core/inspect.js';
 import { fault, Status } from '../core/status.js';
 import type { Data, Range } from '../core/types.js';
-import { orThrow } from '../wire/reader.js';
+import { orThrow, reader } from '../wire/reader.js';
 import { Writer } from '../wire/writer.js';
 import { Batch } from './batch.js';
 import type { Channel, LongCall } from './channel.js';
@@ -32,12 +32,23 @@ interface Route {
   onFinished?: () => void;
 }
 
-/** Gathers calls into batches, and has a pool of threads run them. */
+/**
+ * Gathers calls into batches, and has a pool of threads run them.
+ *
+ * A `vm` timeout or a REPL's Ctrl-C can end this code wherever a loop repeats or a function starts,
+ * `Map`'s and `Array`'s too. So each change of state is one call followed by plain stores.
+ */
 export class AsyncChannel extends Producer implements Channel<'async'>, Queue, Scheduled {
   private pool: Pool | undefined;
   private readonly writer = new Writer(Buffer.allocUnsafeSlow(FULL_BYTES + 4096), true);
   private gathering = new Batch();
-  private readonly sent = new Map<number, Batch>();
+  private readonly filed = new Map<number, Batch>();
+  /** The batch with `lastId`, until it is filed. */
+  private unfiled: Batch | undefined;
+  /** Of a batch that the pool has given back, until it is taken out of `sent`. */
+  private finishedId: number | undefined;
+  /** Finished batches whose Futures are being settled, or were when that was cut short. */
+  private readonly settling: Batch[] = [];
   private lastId = 0;
   private pendingBytes = 0;
   /** Takes no more calls, and stops its threads once the last has finished. */
@@ -61,10 +72,9 @@ export class AsyncChannel extends Producer implements Channel<'async'>, Queue, S
     } catch (error) {
       return failedFuture(error);
     }
-    this.writer.finish();
     const batch = this.gathering;
-    const future = batch.add(call, this);
-    if (batch.size === 1) schedule(this);
+    if (batch.size === 0) schedule(this);
+    const future = batch.add(call, this.writer, this);
     if (batch.size >= FULL_CALLS || this.writer.finishedSize >= FULL_BYTES) {
       this.send();
       if (maySettleEarly()) this.collect();
@@ -98,13 +108,12 @@ export class AsyncChannel extends Producer implements Channel<'async'>, Queue, S
   runAlone<A extends unknown[], R>(call: Call<A, R>, route: Route, ...args: A): Future<R> {
     const writer = new Writer(Buffer.allocUnsafeSlow(256), true);
     call.encode(writer, ...args);
-    writer.finish();
     this.send();
     const batch = new Batch();
-    const future = batch.add(call, this);
+    const future = batch.add(call, writer, this);
     batch.onFinished = route.onFinished;
-    this.submit(batch, writer, route);
     schedule(this);
+    this.submit(batch, writer, route);
     return future;
   }
 
@@ -162,8 +171,13 @@ export class AsyncChannel extends Producer implements Channel<'async'>, Queue, S
   }
 
   advance(milliseconds: number): void {
+    if (this.isBusy) schedule(this);
     this.send();
-    if (this.collect() || !this.pool || this.sent.size === 0 || milliseconds === 0) return;
+    if (this.collect() || milliseconds === 0) return;
+    if (!this.pool || this.sent.size === 0) {
+      this.failCutShort();
+      return;
+    }
     cleanUpEnded();
     if (reservations.count > 0) {
       throw fault(
@@ -175,16 +189,27 @@ export class AsyncChannel extends Producer implements Channel<'async'>, Queue, S
     // In short spells, so that a worker that is told to terminate gets to do so.
     addon.wait(this.pool, Math.min(milliseconds, 100));
     this.collect();
-    schedule(this);
   }
 
   turn(): boolean {
+    this.failCutShort();
     if (this.gathering.size > 0) {
       this.send();
       if (this.pool) addon.linger(this.pool);
     }
     this.collect();
     return this.isBusy;
+  }
+
+  /** The batches that the pool has, by id. */
+  private get sent(): Map<number, Batch> {
+    return this.unfiled ? this.fileLastBatch(this.unfiled) : this.filed;
+  }
+
+  private fileLastBatch(batch: Batch): Map<number, Batch> {
+    this.filed.set(this.lastId, batch);
+    this.unfiled = undefined;
+    return this.filed;
   }
 
   private get isBusy(): boolean {
@@ -196,29 +221,32 @@ export class AsyncChannel extends Producer implements Channel<'async'>, Queue, S
   }
 
   private send(): void {
-    const batch = this.gathering;
-    if (batch.size === 0) return;
-    this.gathering = new Batch();
-    this.submit(batch, this.writer);
-    this.writer.reset();
+    if (this.gathering.size > 0) this.submit(this.gathering, this.writer);
   }
 
+  /** No other batch may be gathering. */
   private submit(batch: Batch, commands: Writer, route?: Route): void {
+    if (this.unfiled) this.fileLastBatch(this.unfiled);
     const id = (this.lastId + 1) & 0x3fffffff;
     this.lastId = id;
+    const { buffer, finishedSize } = commands;
+    const target = route?.target ?? this.connection.handle;
+    const next = new Batch();
+    batch.weight = finishedSize + batch.size * BYTES_PER_CALL;
     try {
       this.pool ??= orThrow(addon.createPool(waker(), this.threads));
-      const target = route?.target ?? this.connection.handle;
-      orThrow(
-        addon.submit(this.pool, id, target, route?.peer, commands.buffer, commands.finishedSize),
-      );
+      commands.reset();
+      this.gathering = next;
+      const outcome = addon.submit(this.pool, id, target, route?.peer, buffer, finishedSize);
+      if (outcome === null) throw reader.lastFault();
     } catch (error) {
+      commands.reset();
+      this.gathering = next;
       batch.fail(error);
       return;
     }
-    batch.weight = commands.finishedSize + batch.size * BYTES_PER_CALL;
     this.pendingBytes += batch.weight;
-    this.sent.set(id, batch);
+    this.unfiled = batch;
   }
 
   /** Returns whether any batch had finished. */
@@ -226,15 +254,30 @@ export class AsyncChannel extends Producer implements Channel<'async'>, Queue, S
     const { pool } = this;
     if (!pool) return false;
     let any = false;
-    for (let id = addon.takeFinished(pool); id !== undefined; id = addon.takeFinished(pool)) {
+    for (;;) {
+      this.finishedId ??= addon.takeFinished(pool);
+      const id = this.finishedId;
+      if (id === undefined) break;
       const batch = this.sent.get(id) as Batch;
       this.sent.delete(id);
+      this.finishedId = undefined;
       this.pendingBytes -= batch.weight;
+      this.settling[this.settling.length] = batch;
       batch.settle(() => addon.nextResults(pool));
+      this.settling.pop();
       any = true;
     }
     if (this.retired && !this.isBusy) this.stopThreads();
     return any;
+  }
+
+  private failCutShort(): void {
+    for (const { settling } = this; settling.length > 0; settling.pop()) {
+      const message = 'the call has run, but its result was lost when the script was interrupted';
+      settling[settling.length - 1].abandon(
+        fault(Status.CANCELED_ERROR, message, this.connection.path),
+      );
+    }
   }
 
   private stopThreads(): void {

@@ -2,6 +2,7 @@ import type { Results } from '../../binding.js';
 import type { Call } from '../calls/call.js';
 import type { Status } from '../core/status.js';
 import { orThrow, reader } from '../wire/reader.js';
+import type { Writer } from '../wire/writer.js';
 import {
   type Future,
   fulfil,
@@ -35,9 +36,16 @@ export class Batch {
     return this.slots.length / 3;
   }
 
-  add<R>(call: Pick<Call<[], R>, 'decode'>, producer: Producer): Future<R> {
+  /** Takes the call that was just written. Its command and its slots come at once, or not at all. */
+  add<R>(call: Pick<Call<[], R>, 'decode'>, commands: Writer, producer: Producer): Future<R> {
     const future = makeFuture(captureResolve, producer);
-    this.slots.push(future, latestResolve, call);
+    const { slots } = this;
+    const slot = slots.length;
+    commands.finish();
+    // Not `push`, at which a `vm` timeout can strike.
+    slots[slot] = future;
+    slots[slot + 1] = latestResolve;
+    slots[slot + 2] = call;
     return future as Future<R>;
   }
 
@@ -69,11 +77,18 @@ export class Batch {
     this.slots.length = this.settled = 0;
   }
 
+  /** As `fail`, for calls whose script is gone: only those who ask hear of it. */
+  abandon(error: unknown): void {
+    for (let slot = this.settled; slot < this.slots.length; slot += 3) {
+      (this.slots[slot] as Future<unknown>).catch(() => {});
+    }
+    this.fail(error);
+  }
+
   private settleNext(): void {
     const { slots, settled } = this;
     const future = slots[settled] as OwnFuture<unknown>;
     const resolve = slots[settled + 1] as Resolve<unknown>;
-    this.settled += 3;
     try {
       const outcome: Status = reader.outcome();
       fulfil(future, resolve, (slots[settled + 2] as Decoder).decode(reader, outcome));
@@ -81,5 +96,6 @@ export class Batch {
       this.lastFault = error;
       reject(future, resolve, error);
     }
+    this.settled += 3;
   }
 }

@@ -46,8 +46,8 @@ export function maySettleEarly(): boolean {
 
 function requestTurn(): void {
   if (scheduled) return;
-  scheduled = true;
   setImmediate(turn);
+  scheduled = true;
 }
 
 function turn(): void {

@@ -71,8 +71,8 @@ export class Writer {
 
   /** Empties the buffer, and lets go of one that has grown. */
   reset(): void {
-    this.end = 0;
     if (this.buffer !== this.home) this.use(this.home);
+    this.end = 0;
   }
 
   u8(n: number): this {
@@ -161,16 +161,19 @@ export class Writer {
   private grow(needed: number): void {
     checkSize(needed, 'call', MAX_COMMAND_SIZE);
     const old = this.buffer;
-    this.use(
-      Buffer.allocUnsafeSlow(Math.min(Math.max(needed + 64, old.length * 2), MAX_COMMAND_SIZE)),
+    const grown = Buffer.allocUnsafeSlow(
+      Math.min(Math.max(needed + 64, old.length * 2), MAX_COMMAND_SIZE),
     );
-    old.copy(this.buffer, 0, 0, Math.min(this.position, old.length));
+    old.copy(grown, 0, 0, Math.min(this.position, old.length));
+    this.use(grown);
   }
 
+  /** The calls come first, so that a `vm` timeout cannot part the three fields. */
   private use(buffer: Buffer): void {
-    this.buffer = buffer;
+    const memory = buffer.buffer;
     this.view = viewOf(buffer);
-    this.memory = buffer.buffer;
+    this.buffer = buffer;
+    this.memory = memory;
   }
 }
 

@@ -1,6 +1,6 @@
 // A `vm` timeout, like a REPL's Ctrl-C, ends JavaScript without running any `finally`.
 import { runInNewContext } from 'node:vm';
-import { AsyncDBM, DBM, Status, type Transaction } from 'tansu-dbm';
+import { AsyncDBM, DBM, type Future, Status, type Transaction } from 'tansu-dbm';
 import { expect, test } from 'vitest';
 import { codeThrownBy } from '../support/errors.js';
 import { contents } from '../support/records.js';
@@ -85,4 +85,32 @@ test('a read-only handle leaves the moment of its transaction', () => {
   cutShort((hang) => reader.transaction(hang));
   db.set('later', '2');
   expect(reader.getStr('later')).toBe('2');
+});
+
+test.for([
+  ['short', (i: number) => `value ${i}`],
+  ['long', (i: number) => `${i}`.padEnd(30_000)],
+] as const)('calls with %s values settle, each with its own result', async ([, makeValue]) => {
+  const adb = new AsyncDBM(openForTest(''));
+  const values = Array.from({ length: 50 }, (_, i) => makeValue(i));
+  for (let round = 0; round < 150; round++) {
+    const calls: [string, Future<string | undefined>][] = [];
+    const call = () => {
+      const value = values[calls.length % values.length];
+      adb.set('key', value);
+      calls.push([value, adb.getStr('key')]);
+    };
+    expect(() => runInNewContext('for (;;) call()', { call }, { timeout: 2 })).toThrow(/timed out/);
+    call();
+    if (round % 2 === 0) for (const [, future] of calls) future.wait();
+    const outcomes = await Promise.all(
+      calls.map(([value, future]) =>
+        future.then(
+          (found) => found === value,
+          (error) => error.code === 'CANCELED_ERROR',
+        ),
+      ),
+    );
+    expect(outcomes).not.toContain(false);
+  }
 });
