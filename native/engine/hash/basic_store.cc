@@ -4,6 +4,7 @@
 
 #include "hash/audit.h"
 #include "hash/live_records.h"
+#include "hash/rebuild_policy.h"
 #include "io/paths.h"
 #include "util/seconds.h"
 
@@ -15,6 +16,10 @@ bool BasicStore::should_be_rebuilt() const {
   return moment.count > layout.buckets ||
          moment.end - shown_->file->record_base() >
              2 * layout.compact_bound(moment.count, moment.data_size) + layout.compact_size(0, 128);
+}
+
+uint64_t BasicStore::dead_bytes() const {
+  return hash::dead_bytes(shown_->header.layout, shown_->moment);
 }
 
 Properties BasicStore::inspect() const {

@@ -35,6 +35,7 @@ class BasicStore : public HashStore {
   std::shared_ptr<const Reader> freeze() const final { return view(); }
   Recovery recovery() const final { return recovery_kind_; }
   CommitNote note() const final { return shown_->moment.note; }
+  uint64_t dead_bytes() const final;
   std::shared_ptr<const HashView> view() const final {
     return make_view(shown_->file, shown_->moment);
   }

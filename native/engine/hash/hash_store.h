@@ -73,6 +73,8 @@ class HashStore : public Store {
 
   // The caller holds the lock, at least shared.
   virtual CommitNote note() const = 0;
+  // About how much a rebuild would take off the file.
+  virtual uint64_t dead_bytes() const = 0;
   // Null for an in-place file.
   virtual std::shared_ptr<const HashView> view() const = 0;
   // All keys, as Tkrzw visits them: an in-place file by offset, an appending one chain by chain.

@@ -108,12 +108,10 @@ Options PageFile::format() const {
 }
 
 bool PageFile::is_wasteful() const {
-  const Properties properties = inspect();
-  const uint64_t padding = uint64_t{1} << number_in(properties, "align_pow");
-  const uint64_t needed = number_in(properties, "eff_data_size") +
-                          number_in(properties, "num_records") * padding +
-                          number_in(properties, "record_base");
-  return number_in(properties, "file_size") > needed + needed / 3 + kMiB;
+  return read([](const HashStore& hash) {
+    const uint64_t dead = hash.dead_bytes();
+    return dead > (hash.file_size() - dead) / 3 + kMiB;
+  });
 }
 
 void PageFile::commit(std::span<const Change> changes, const CommitNote& note) {

@@ -286,5 +286,37 @@ TEST_CASE("restoring a killed tree applies its log") {
   Tree(disk, "/new.tkt").check_holds(model);
 }
 
+TEST_CASE("restoring and closing drop the pages that a log made dead, at any alignment") {
+  for (const unsigned align_pow : {3, 12}) {
+    CAPTURE(align_pow);
+    Options options;
+    options.align_pow = align_pow;
+    SimulatedDisk disk;
+    Model model;
+    {
+      Tree tree(disk, kTreePath, options);
+      tree.fill(model, 0, 8000, std::string(480, 'a'));
+      tree->close();
+    }
+    const uint64_t limit = disk.stat(kTreePath)->size * 5 / 4;
+    {
+      Tree killed(disk, kTreePath);
+      for (uint64_t n = 0; n < 8000; n += 8) killed.fill(model, n, n + 1, std::string(480, 'b'));
+    }
+    restore_tree_file(disk, kTreePath, "/new.tkt", {});
+    CHECK(disk.stat("/new.tkt")->size < limit);
+
+    Tree tree(disk, "/new.tkt");
+    tree.check_holds(model);
+    // Too few at a time for a merge into a new file.
+    for (uint64_t n = 0; n < 8000; n += 8) {
+      tree.fill(model, n, n + 1, std::string(480, 'c'));
+      if (n % 800 == 0) tree->synchronize({});
+    }
+    tree->close();
+    CHECK(disk.stat("/new.tkt")->size < limit);
+  }
+}
+
 }  // namespace
 }  // namespace tansu::test
