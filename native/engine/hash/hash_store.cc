@@ -38,9 +38,7 @@ std::unique_ptr<HashStore> open_for_writing(const StoreContext& context, const H
       return make_read_only_store(context, file);
     }
     leftovers = remove_leftovers(context.fs, context.path);
-    // Any other recovery may need their room.
-    if (survey.condition != Condition::kLive) leftovers.clear();
-    writer = start_writing(context, std::move(survey), report);
+    writer = start_writing(context, std::move(survey), report, leftovers);
   }
   return make_writable_store(context, tuning, std::move(writer), std::move(report),
                              std::move(leftovers));

@@ -2,7 +2,6 @@
 
 #include "hash/audit.h"
 #include "hash/copying.h"
-#include "hash/new_file.h"
 #include "io/damaged_copy.h"
 #include "io/paths.h"
 
@@ -99,8 +98,7 @@ bool can_resume(const StoreContext& context, const Survey& survey) {
 }  // namespace
 
 std::shared_ptr<Writer> start_writing(const StoreContext& context, Survey survey,
-                                      RecoveryReport& report) {
-  if (survey.condition == Condition::kClean) return begin_in_place(context, survey.open);
+                                      RecoveryReport& report, Leftovers& leftovers) {
   if (can_resume(context, survey)) {
     std::shared_ptr<Writer> writer = Writer::make(survey.open, context.options);
     try {
@@ -112,6 +110,8 @@ std::shared_ptr<Writer> start_writing(const StoreContext& context, Survey survey
       if (error.code() != Code::kBrokenData) throw;
     }
   }
+  leftovers.clear();
+  if (survey.condition == Condition::kClean) return begin_in_place(context, survey.open);
   if (survey.condition == Condition::kForeign &&
       context.options.restore_mode == RestoreMode::kNoop) {
     OpenFile& open = survey.open;

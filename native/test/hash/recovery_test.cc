@@ -116,6 +116,16 @@ TEST_CASE("recovery after a kill does not read the records") {
   CHECK(disk.list("/").size() == 1);
 }
 
+TEST_CASE("a recovery into a new file has the room of a killed rebuild") {
+  SimulatedDisk disk;
+  Options options = small_options();
+  HashDb(disk, kDbPath, options).set("key", "value");
+  disk.put(kDbPath + ".tmp.rebuild", std::string(16 * kMiB, 'x'));
+  disk.limit_space(disk.used_space());
+  options.restore_without_shortcuts = true;
+  HashDb(disk, kDbPath, options).expect({{"key", "value"}});
+}
+
 TEST_CASE("a commit that fails at any call leaves no trace") {
   for (const UpdateMode mode : {UpdateMode::kAppending, UpdateMode::kInPlace}) {
     const Model before = {{"a", "1"}, {"b", "2"}};
