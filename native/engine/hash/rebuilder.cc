@@ -98,11 +98,18 @@ bool Rebuilder::refill(const Refill& refill) {
     const std::unique_lock swapping(context_.lock);
     if (source->is_replaced()) return false;
     source->require_usable();
-    fresh.install(&old);
-    adopt_(fresh.writer());
-    ++rebuilds_;
+    install(fresh, old);
     return true;
   });
+}
+
+// The caller holds the lock exclusively.
+void Rebuilder::install(NewFile& fresh, File& old) {
+  fresh.install(&old);
+  adopt_(fresh.writer());
+  ++rebuilds_;
+  last_error_.clear();
+  retry_delay_ = {};
 }
 
 void Rebuilder::stop() {
@@ -219,14 +226,10 @@ bool Rebuilder::run(const Options& options, Job& job, bool in_background) try {
   if (!options.skip_broken_records) require_complete(source->open_file(), target);
   // The rename may reach the disk at any time, and must not take back what a flush has promised.
   if (source->promised_position() > flushed) target.flush_through(target.position());
-  fresh.install(&old);
-  adopt_(fresh.writer());
+  install(fresh, old);
   // Until the next rebuild starts, if one is due at once.
   start_pacing();
   if (!options.cipher_key.empty()) cipher_key_ = options.cipher_key;
-  ++rebuilds_;
-  last_error_.clear();
-  retry_delay_ = {};
   return true;
 } catch (const Superseded&) {
   return false;

@@ -57,6 +57,7 @@ class Rebuilder {
   template <typename Work>
   auto in_place_of_background(Work work);
   bool run(const Options& options, Job& job, bool in_background);
+  void install(NewFile& fresh, File& old);
   Blueprint plan(const OpenFile& open, const Options& options) const;
   uint64_t flush_and_converge(LiveCopy& copy, const Writer& source, Writer& target,
                               const std::function<Progress(double, double)>& phase);

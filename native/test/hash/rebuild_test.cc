@@ -181,6 +181,19 @@ TEST_SUITE("threads") {
     CHECK(db.property("rebuild_error").empty());
     CHECK(db.contents().size() == 31);
   }
+
+  TEST_CASE("a failed rebuild is no longer reported once the file has been refilled") {
+    SimulatedDisk disk;
+    HashDb db(disk, kDbPath, automatic_options());
+    db.set("first", "value");
+    disk.limit_space(disk.used_space());
+    for (int i = 0; i < 30; ++i) db.set(std::to_string(i), "value");
+    db.wait_until_idle();
+    REQUIRE(!db.property("rebuild_error").empty());
+    disk.heal();
+    CHECK(db->refill({.fill = [](const Refill::Add& /*add*/) { return CommitNote(); }}));
+    CHECK(db.property("rebuild_error").empty());
+  }
 }
 
 }  // namespace
