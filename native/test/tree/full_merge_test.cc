@@ -139,6 +139,63 @@ TEST_CASE("a clear at any moment of a merge into a new file stays cleared") {
   }
 }
 
+TEST_SUITE("threads") {
+  TEST_CASE("merges into new files show whole commits beside clears, rebuilds and followers") {
+    constexpr uint64_t kKeys = 400;
+    const TempDir dir;
+    Options options = merging_options();
+    options.cache_size = 64 * kKiB;
+    SUBCASE("plain") {}
+    SUBCASE("encrypted") {
+      options.codec = CodecKind::kAes;
+      options.cipher_key = "secret";
+    }
+    Tree tree(dir / "t.tkt", options);
+    Tree follower(dir / "t.tkt", read_only(options));
+    // Each commit gives all keys one value.
+    const auto is_whole = [](const Records& records) {
+      const auto is_alike = [&](const Record& record) {
+        return record.second == records[0].second;
+      };
+      return records.size() % kKeys == 0 && std::ranges::all_of(records, is_alike);
+    };
+
+    std::atomic<bool> done{false};
+    std::vector<std::thread> threads;
+    const auto repeat = [&](int pause_millis, const std::function<void()>& step) {
+      threads.emplace_back([&done, pause_millis, step] {
+        do {
+          CHECK(code_thrown_by(step) == Code::kSuccess);
+          std::this_thread::sleep_for(std::chrono::milliseconds(pause_millis));
+        } while (!done);
+      });
+    };
+    repeat(2, [&] { CHECK(is_whole(tree.records())); });
+    repeat(2, [&] { CHECK(is_whole(follower.records())); });
+    repeat(5, [&] { tree->flush(); });
+    repeat(10, [&] { tree->synchronize({}); });
+    repeat(30, [&] { tree.rebuild(); });
+    repeat(10, [&] {
+      tree.backup(dir / "copy.tkt");
+      CHECK(is_whole(Tree(dir / "copy.tkt", read_only(options)).records()));
+      CHECK(tree.problems() == "");
+    });
+    Model model;
+    for (uint64_t round = 0; round < 100; ++round) {
+      if (round % 7 == 0) tree.clear();
+      for (uint64_t n = 0; n < kKeys; ++n) model[numbered(n)] = numbered(round, 50);
+      std::vector<Change> changes;
+      for (const auto& [key, value] : model) changes.push_back({key, value});
+      tree.apply(changes);
+    }
+    done = true;
+    for (std::thread& thread : threads) thread.join();
+    tree.check_holds(model);
+    tree->close();
+    follower.check_holds(model);
+  }
+}
+
 TEST_CASE("a long log is replayed to the last change of each key, however alike the keys are") {
   std::mt19937 random(1);
   const auto either = [&](const std::string& a, const std::string& b) {
