@@ -9,7 +9,8 @@ namespace tansu::hash {
 class Filler {
  public:
   // The target takes no other writes until finish().
-  explicit Filler(Writer& target) : target_(target), file_(target.file()), next_(target.moment()) {}
+  explicit Filler(Writer& target)
+      : target_(target), file_(target.file()), next_(target.moment().totals()) {}
 
   // The key must be absent, and the value in its stored form.
   void add(Bytes key, Bytes value, Digest digest);

@@ -32,6 +32,7 @@ struct Moment {
 
 struct NotedMoment : Moment {
   Moment& totals() { return *this; }
+  const Moment& totals() const { return *this; }
 
   CommitNote note;
 };

@@ -151,7 +151,11 @@ bool Checkpointer::merge_into_new_file(const Progress& progress) {
     // With a cache of its own, which does not push the readers' pages out.
     const PageTree tree(source, {budget_.commit_bytes / 4});
     const double touched = added > 4 * stored ? 1 : touched_share(tree, progress.layer);
-    if (touched < 0.5 || (full_merges_to_skip_ > 0 && full_merges_to_skip_-- > 0)) return false;
+    if (touched < 0.5) return false;
+    if (full_merges_to_skip_ > 0) {
+      --full_merges_to_skip_;
+      return false;
+    }
     const uint64_t bytes = stored + added;
     const uint64_t pages = std::min(bytes / std::max(tree.meta().max_page_size, 1U),
                                     tree.meta().totals.records + progress.layer.size());

@@ -47,6 +47,15 @@ void sort_by_heads(std::span<Item> items) {
   if (from.data() != items.data()) std::copy(from.begin(), from.end(), items.begin());
 }
 
+// Stable. It overwrites the heads.
+void sort_by_whole_keys(std::span<Item> items) {
+  for (size_t i = 0; i < items.size(); ++i) items[i].head = i;
+  std::sort(items.begin(), items.end(), [](const Item& a, const Item& b) {
+    const int order = a.delta.key().compare(b.delta.key());
+    return order != 0 ? order < 0 : a.head < b.head;
+  });
+}
+
 // Stable. The heads are those at `skip`, before and after.
 // NOLINTNEXTLINE(misc-no-recursion): bounded by kMaxHeadDepth
 void sort_by_keys(std::span<Item> items, size_t skip, size_t depth) {
@@ -60,7 +69,7 @@ void sort_by_keys(std::span<Item> items, size_t skip, size_t depth) {
     if (tied.size() >= kWorthRadixSorting && depth < kMaxHeadDepth && read_heads(tied, skip + 8)) {
       sort_by_keys(tied, skip + 8, depth + 1);
     } else if (!std::is_sorted(tied.begin(), tied.end(), key_is_less)) {
-      std::stable_sort(tied.begin(), tied.end(), key_is_less);
+      sort_by_whole_keys(tied);
     }
     for (Item& item : tied) item.head = head;
   }

@@ -156,15 +156,14 @@ void DeltaTable::put(Delta delta) {
 void DeltaTable::load(const SortedDeltas& sorted) {
   // As full as nodes are after random puts.
   constexpr size_t kFill = kCapacity * 3 / 4;
-  using Item = SortedDeltas::Item;
   prefix_ = sorted.prefix;
   // The nodes of one level, and the least delta under each.
   std::vector<Counted<Node>> below;
-  std::vector<Item> least;
-  for (std::span<const Item> items = sorted.items; !items.empty() && below.size() != 1;) {
+  std::vector<SortedDeltas::Item> least;
+  for (std::span items = sorted.items; !items.empty() && below.size() != 1;) {
     const bool inner = !below.empty();
     std::vector<Counted<Node>> nodes;
-    std::vector<Item> firsts;
+    std::vector<SortedDeltas::Item> firsts;
     for (size_t from = 0; from < items.size(); from += kFill) {
       const size_t to = std::min(from + kFill, items.size());
       Node& node = *nodes.emplace_back(grow(inner));

@@ -139,7 +139,7 @@ void TreeWriter::write_with_known_spellings(std::span<const Change> changes) {
 }
 
 void TreeWriter::write(std::span<const Change> changes) {
-  make_room();
+  prepare_log();
   RedoLog& log = *logs_.current();
   const Bytes commit = log.append(changes);
   try {
@@ -156,7 +156,7 @@ void TreeWriter::write(std::span<const Change> changes) {
   }
 }
 
-void TreeWriter::make_room() {
+void TreeWriter::prepare_log() {
   if (checkpointer_.is_pending() && checkpointer_.has_failed() &&
       backlog_.fill() >= kMaxFillAfterFailure) {
     const std::unique_lock turn(checkpointer_.turn(), std::try_to_lock);

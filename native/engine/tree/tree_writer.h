@@ -37,7 +37,7 @@ class TreeWriter final : public TreeBase {
   void check_writable() const;
   void write(std::span<const Change> changes);
   void write_with_known_spellings(std::span<const Change> changes);
-  void make_room();
+  void prepare_log();
   void start_log();
   void compact();
   // The caller of these holds the checkpointer's turn.
