@@ -63,7 +63,10 @@ export async function restoreAside(
   try {
     await runJob([oldPath, join(scratch, basename(newPath)), options], signal);
     await checkFree();
-    for (const name of readdirSync(scratch)) renameSync(join(scratch, name), join(parent, name));
+    // The commit log goes before its shards, which would otherwise open without it.
+    for (const name of readdirSync(scratch).sort().reverse()) {
+      renameSync(join(scratch, name), join(parent, name));
+    }
     const directory = await open(parent);
     await directory.sync().finally(() => directory.close());
   } finally {

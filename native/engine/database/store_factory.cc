@@ -234,6 +234,8 @@ void restore_database(FileSystem& fs, const std::string& old_path, const std::st
   if (keyed.cipher_key.empty()) keyed.cipher_key = options.cipher_key;
 
   fs.make_directories(parent_directory(target));
+  // A tree takes several steps, and must not pass for whole before the last.
+  const auto staged = [](const std::string& file) { return file + ".tmp.restoring"; };
   std::vector<std::string> restored;
   try {
     const bool is_sharded = files.front() != source;
@@ -241,13 +243,23 @@ void restore_database(FileSystem& fs, const std::string& old_path, const std::st
     for (size_t i = 0; i < files.size(); ++i) {
       const std::string shard_suffix = base_name(files[i]).substr(base_name(source).size());
       restored.push_back(target + shard_suffix);
-      restore_one_file(fs, saved[i], restored.back(), type_by_extension(source), options, keyed);
+      fs.remove(staged(restored.back()));
+      restore_one_file(fs, saved[i], staged(restored.back()), type_by_extension(source), options,
+                       keyed);
     }
-    if (is_sharded && restore.end_offset < 0) {
-      restore_shard_commit_log(fs, source, target);
+    for (const std::string& file : restored) {
+      // Shards do not open while one is missing, so the last comes after their log.
+      if (&file == &restored.back() && is_sharded && restore.end_offset < 0) {
+        restore_shard_commit_log(fs, source, target);
+      }
+      fs.rename(staged(file), file);
     }
+    fs.sync_directory(parent_directory(target));
   } catch (...) {
-    for (const std::string& file : restored) remove_quietly(fs, file);
+    for (const std::string& file : restored) {
+      remove_quietly(fs, staged(file));
+      remove_quietly(fs, file);
+    }
     throw;
   }
 }

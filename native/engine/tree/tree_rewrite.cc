@@ -1,5 +1,6 @@
 #include "tree/tree_rewrite.h"
 
+#include "io/locked_open.h"
 #include "io/paths.h"
 #include "io/replacement.h"
 #include "tree/log_chain.h"
@@ -165,6 +166,10 @@ void write_tree_file(FileSystem& fs, const std::string& path, const Options& for
     }
     loader.flush();
     pages.hash().close();
+    std::unique_ptr<File> replaced;
+    if (fs.stat(path)) {
+      replaced = open_locked(fs, path, OpenMode::kWrite, {.mapped = false}, {.timeout = {}});
+    }
     fs.rename(temporary, path);
   } catch (...) {
     remove_quietly(fs, temporary);

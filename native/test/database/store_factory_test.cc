@@ -161,6 +161,55 @@ TEST_CASE_FIXTURE(Factory, "every type is restored, plain and sharded, but never
         Code::kNotFound);
 }
 
+TEST_CASE_FIXTURE(Factory, "a killed restore leaves nothing that opens with records missing") {
+  for (const char* old_path : {"/old.tkh", "/old.tkt"}) {
+    for (const Options& options : {Options(), options_with(&Options::num_shards, 2)}) {
+      {
+        // Not closed, so the records are in its logs.
+        const auto store = open(old_path, options);
+        const std::unique_lock guard(lock);
+        for (const char* key : {"one", "two", "three"}) store->set(key, "value");
+      }
+      std::vector<std::unique_ptr<test::SimulatedDisk>> states;
+      disk.before_each_call([&](const test::DiskCall&) { states.push_back(disk.after_kill()); });
+      restore_database(disk, old_path, "/new", {}, {});
+      disk.before_each_call({});
+      states.push_back(disk.after_power_cut(1));
+      std::string outcomes;
+      for (const auto& state : states) {
+        try {
+          if (state->stat("/new") == std::nullopt && !options.num_shards) {
+            restore_database(*state, old_path, "/new", {}, {});
+          }
+          const auto store =
+              open_store({*state, lock, "/new", options_with(&Options::read_only, true)});
+          const std::shared_lock guard(lock);
+          outcomes += std::to_string(store->count());
+        } catch (const Error&) {
+          outcomes += options.num_shards ? '-' : '!';
+        }
+      }
+      CHECK(outcomes.find_first_not_of("-3") == std::string::npos);
+      CHECK(outcomes.back() == '3');
+      CHECK(destroy_database(disk, "/new", {}));
+      CHECK(destroy_database(disk, old_path, {}));
+    }
+  }
+}
+
+TEST_CASE_FIXTURE(Factory, "a backup does not replace a file that was opened while it ran") {
+  for (const char* path : {"/db.tkh", "/db.tkt"}) {
+    create(path);
+    const auto store = open(path);
+    disk.put("/copy", "in use");
+    const auto other = open_locked(disk, "/copy", OpenMode::kWrite, {}, {});
+    Job job;
+    CHECK(test::code_thrown_by([&] { store->backup("/copy", false, job); }) == Code::kInfeasible);
+    CHECK(disk.content("/copy") == "in use");
+    store->close();
+  }
+}
+
 TEST_CASE_FIXTURE(Factory, "a cut-off flat file is restored up to the cut") {
   create("/db.tkmb");
   const std::string whole = disk.content("/db.tkmb");
