@@ -2,6 +2,7 @@
 
 #include <charconv>
 
+#include "hash/file_access.h"
 #include "io/paths.h"
 #include "io/replacement.h"
 #include "tree/delta.h"
@@ -24,6 +25,8 @@ constexpr size_t kHeaderCrcAt = 32;
 constexpr size_t kEndAt = 40;
 constexpr size_t kSyncedEndAt = 48;
 constexpr size_t kLogHeaderSize = 64;
+
+constexpr uint64_t kReadyStep = 256 * kKiB;
 
 constexpr size_t kWord = 8;
 constexpr uint32_t kSealLength = UINT32_MAX;
@@ -215,7 +218,19 @@ char* RedoLog::start_frame(uint64_t payload_size) {
       file_->grow(least);
     }
   }
+  if (needed > ready_end_) make_ready(needed);
   return file_->data() + end() + kWord;
+}
+
+// A log that is flushed often gets zeros ahead, page by page. They go along with the next flush, so
+// that later ones write only what has changed and leave the file system's own records alone.
+void RedoLog::make_ready(uint64_t needed) {
+  const uint64_t ready = std::min(align_up(needed, kReadyStep), file_->size());
+  if (flushed_lately_.exchange(false) && needed - end() < kReadyStep) {
+    hash::write_zeros(*file_, std::max(ready_end_, end()), ready, 4 * kKiB);
+    zeros_end_ = ready;
+  }
+  ready_end_ = ready;
 }
 
 // The frame's first word is stored last and at once, so a dying writer leaves no half of a commit.
@@ -271,7 +286,8 @@ void RedoLog::seal() {
 void RedoLog::sync() {
   const uint64_t end = this->end();
   if (end == synced_end_) return;
-  file_->sync_range(synced_end_, end - synced_end_);
+  flushed_lately_ = true;
+  file_->sync_range(synced_end_, std::max(end, zeros_end_.load()) - synced_end_);
   synced_end_ = end;
   word_at(kSyncedEndAt).store(end, std::memory_order_relaxed);
 }

@@ -79,6 +79,7 @@ class RedoLog {
   uint64_t frame_word(uint64_t offset, uint32_t length, Bytes payload) const;
   std::optional<Frame> frame_at(uint64_t offset) const;
   char* start_frame(uint64_t payload_size);
+  void make_ready(uint64_t needed);
   Bytes publish_frame(uint32_t length, uint64_t payload_size);
   Bytes keep(std::string plain);
 
@@ -92,6 +93,10 @@ class RedoLog {
   // The end that the header gave when read_next() last looked.
   uint64_t announced_end_ = 0;
   uint64_t synced_end_ = 0;
+  // Frames up to here need no make_ready(), which has written zeros up to zeros_end_.
+  uint64_t ready_end_ = 0;
+  std::atomic<uint64_t> zeros_end_{0};
+  std::atomic<bool> flushed_lately_{false};
   bool sealed_ = false;
 };
 
