@@ -1,9 +1,29 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Addon } from '../binding.js';
 
+const root = join(__dirname, '..');
+
+/** Tries the two usual places, since node-gyp-build's search takes longer than opening a database. */
+function loadUsual(): Addon | undefined {
+  if (process.env.TANSU_DBM_PREBUILD || process.env.PREBUILDS_ONLY) return undefined;
+  const built = join(root, 'build', 'Release', 'addon.node');
+  const prebuilt = join(
+    root,
+    'prebuilds',
+    `${process.platform}-${process.arch}`,
+    'tansu-dbm.glibc.node',
+  );
+  try {
+    return require(existsSync(built) ? built : prebuilt);
+  } catch {
+    return undefined;
+  }
+}
+
 function load(): Addon {
   try {
-    return require('node-gyp-build')(join(__dirname, '..'));
+    return loadUsual() ?? require('node-gyp-build')(root);
   } catch (cause) {
     const reason = String(cause instanceof Error ? cause.message : cause).trim();
     const lines = [

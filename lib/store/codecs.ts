@@ -1,4 +1,3 @@
-import { endianness } from 'node:os';
 import { types } from 'node:util';
 import { headerSize, type Stored, withHeader, writeHeader } from './envelope.js';
 import { kindOf } from './keys.js';
@@ -125,7 +124,7 @@ export function isBuiltIn(name: string): name is CodecName {
 
 /** @internal Checks the `codec` option, and gives the name that a table remembers it by. */
 export function nameOf(codec: CodecName | Codec<unknown>): string {
-  if (codec === 'float32' && endianness() !== 'LE') {
+  if (codec === 'float32' && new Uint8Array(Uint16Array.of(1).buffer)[0] !== 1) {
     throw new TypeError('The float32 codec needs a little-endian processor');
   }
   if (typeof codec === 'string') {
