@@ -152,7 +152,8 @@ isolatedTest(ON_DISK, 'another program can truncate the open files', async (kit)
     db = open({ readOnly });
     if (!readOnly) db.set(0, value(0));
     const [adb, snapshot] = [new AsyncDBM(db), db.snapshot()];
-    for (const name of fs.readdirSync(dir)) {
+    // A background rebuild's file may be gone at any moment.
+    for (const name of fs.readdirSync(dir).filter((name) => !name.includes('.tmp.'))) {
       const file = join(dir, name);
       fs.truncateSync(file, Math.floor(Math.min(fs.statSync(file).size, 400_000) * keptPart));
     }
