@@ -74,7 +74,6 @@ module.exports = {
   title: 'Ten times the data',
   engines: ['hash', 'tree', 'tree-small'],
   scale: 10,
-  repeats: 1,
   rows: [
     { ...halfRate('set', 'set, one call each, from empty'), run: (job) => grown(job).rate },
     {

@@ -43,6 +43,8 @@ module.exports = {
   engines: ['hash', 'tree', 'lmdb'],
   scale: 0.2,
   timeBox: 0.5,
+  // Both sides spend most of a get in msgpackr, so the gap is smaller than the noise of three runs.
+  repeats: 9,
   rows: [
     ...rowsFor(
       'object',
