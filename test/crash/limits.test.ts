@@ -70,7 +70,7 @@ async function reopenWhenFull({ assert, open, fs, dir, Ledger, startProcess }: K
   const writer = startProcess(({ open, parent, transferWithin }) => {
     const db = open();
     for (let i = 0; i < 500; i++) db.transaction(transferWithin);
-    return parent.ask();
+    return parent.ask().then(() => db.close());
   });
   await writer.receive();
   await writer.kill();

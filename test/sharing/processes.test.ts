@@ -113,7 +113,7 @@ isolatedTest(ON_DISK, 'a reader changes no file, even of a writer that was kille
   const writer = kit.startProcess(({ open, parent, transferWithin }) => {
     const db = open();
     for (let i = 0; i < 10; i++) db.transaction(transferWithin);
-    return parent.ask();
+    return parent.ask().then(() => db.close());
   });
   await writer.receive();
   await writer.kill();

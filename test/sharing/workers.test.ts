@@ -113,8 +113,9 @@ isolatedTest(
       open().transaction(() => [parent.send(), block()]),
     );
     const stranger = kit.startProcess(({ open, parent, path }) => {
-      open({}, `${path}.locked`);
-      return parent.ask();
+      const db = open({}, `${path}.locked`);
+      // Naming it keeps it, and its lock, from being collected.
+      return parent.ask().then(() => db.close());
     });
     await Promise.all([holder.receive(), stranger.receive()]);
 
