@@ -144,8 +144,7 @@ void import_flat_records(Scope& destination, const File& file, Caller& caller, J
 std::unique_ptr<File> claim_destination(FileSystem& fs, const std::string& path) {
   require_not_open(fs, path, "overwrite");
   fs.make_directories(parent_directory(path));
-  if (!fs.stat(path)) return nullptr;
-  return open_locked(fs, path, OpenMode::kWrite, {.mapped = false}, {.timeout = {}});
+  return lock_to_replace(fs, path);
 }
 
 }  // namespace tansu

@@ -71,10 +71,7 @@ void NewFile::install(File* old) {
 
 void NewFile::close_and_install(bool durably) {
   writer_->close(durably);
-  std::unique_ptr<File> old;
-  if (fs_.stat(path_)) {
-    old = open_locked(fs_, path_, OpenMode::kWrite, {.mapped = false}, {.timeout = {}});
-  }
+  const std::unique_ptr<File> old = lock_to_replace(fs_, path_);
   install(old.get());
   if (durably) fs_.sync_directory(parent_directory(path_));
 }

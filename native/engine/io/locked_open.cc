@@ -34,4 +34,9 @@ std::unique_ptr<File> open_locked(FileSystem& fs, const std::string& path, OpenM
   }
 }
 
+std::unique_ptr<File> lock_to_replace(FileSystem& fs, const std::string& path) {
+  if (!fs.stat(path)) return nullptr;
+  return open_locked(fs, path, OpenMode::kWrite, {.mapped = false}, {.timeout = {}});
+}
+
 }  // namespace tansu

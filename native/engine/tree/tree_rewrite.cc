@@ -166,10 +166,7 @@ void write_tree_file(FileSystem& fs, const std::string& path, const Options& for
     }
     loader.flush();
     pages.hash().close();
-    std::unique_ptr<File> replaced;
-    if (fs.stat(path)) {
-      replaced = open_locked(fs, path, OpenMode::kWrite, {.mapped = false}, {.timeout = {}});
-    }
+    const std::unique_ptr<File> replaced = lock_to_replace(fs, path);
     fs.rename(temporary, path);
   } catch (...) {
     remove_quietly(fs, temporary);
