@@ -83,6 +83,14 @@ TEST_CASE("a file that has taken the path over is not replaced") {
   CHECK(disk.content(kDbPath) == "another's");
 }
 
+// Leaves 31 records, and a background rebuild that found no room.
+void outgrow_table_on_full_disk(SimulatedDisk& disk, HashDb& db) {
+  db.set("first", "value");
+  disk.limit_space(disk.used_space());
+  for (int i = 0; i < 30; ++i) db.set(std::to_string(i), "value");
+  db.wait_until_idle();
+}
+
 TEST_SUITE("threads") {
   TEST_CASE("the table grows by itself while threads read, write, flush and copy") {
     for (const UpdateMode mode : {UpdateMode::kAppending, UpdateMode::kInPlace}) {
@@ -167,10 +175,7 @@ TEST_SUITE("threads") {
   TEST_CASE("a background rebuild that fails is reported, and is tried again later") {
     SimulatedDisk disk;
     HashDb db(disk, kDbPath, automatic_options());
-    db.set("first", "value");
-    disk.limit_space(disk.used_space());
-    for (int i = 0; i < 30; ++i) db.set(std::to_string(i), "value");
-    db.wait_until_idle();
+    outgrow_table_on_full_disk(disk, db);
     CHECK(!db.property("rebuild_error").empty());
     CHECK(disk.list("/").size() == 1);
     disk.heal();
@@ -185,10 +190,7 @@ TEST_SUITE("threads") {
   TEST_CASE("a failed rebuild is no longer reported once the file has been refilled") {
     SimulatedDisk disk;
     HashDb db(disk, kDbPath, automatic_options());
-    db.set("first", "value");
-    disk.limit_space(disk.used_space());
-    for (int i = 0; i < 30; ++i) db.set(std::to_string(i), "value");
-    db.wait_until_idle();
+    outgrow_table_on_full_disk(disk, db);
     REQUIRE(!db.property("rebuild_error").empty());
     disk.heal();
     CHECK(db->refill({.fill = [](const Refill::Add& /*add*/) { return CommitNote(); }}));
