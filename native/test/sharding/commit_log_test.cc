@@ -115,7 +115,7 @@ TEST_CASE("shards out of addresses refuse writes, lose none, and can be widened"
   {
     ShardedDatabase db(disk, options);
     CHECK(code_thrown_by([&] { db.fill(10, value); }) != Code::kSuccess);
-    CHECK(db->count() == 6);
+    CHECK(db.count() == 6);
     CHECK(code_thrown_by([&] { db->close(); }) != Code::kSuccess);
   }
   ShardedDatabase db(disk, options);
@@ -124,7 +124,7 @@ TEST_CASE("shards out of addresses refuse writes, lose none, and can be widened"
   Job job;
   db->rebuild(wider, job);
   db.apply({{"more", "room"}});
-  CHECK(db->count() == 7);
+  CHECK(db.count() == 7);
   db->close();
 }
 

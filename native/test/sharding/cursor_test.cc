@@ -61,13 +61,14 @@ void compare_with_model(const Options& options, const std::string& path) {
       for (ShardedDatabase& part : model) part.clear();
     } else if (random() % 3 == 0) {
       const std::unique_lock hold(db.lock);
+      const std::unique_lock hold_home(home.lock);
       REQUIRE(db->remove(key) == home->remove(key));
     } else {
       db.apply({{key, value}});
       home.apply({{key, value}});
     }
     const std::unique_lock hold(db.lock);
-    REQUIRE(stored_value(*db.store, key) == stored_value(*home.store, key));
+    REQUIRE(stored_value(*db.store, key) == home.value(key));
     if (step % 10 != 0) continue;
     RecordList expected;
     for (ShardedDatabase& part : model) {

@@ -25,7 +25,7 @@ TEST_CASE("Tkrzw's sharded samples read whole, take writes and verify") {
     ShardedDatabase db(disk, options);
     const RecordList expected = sample_records(name);
     CHECK((db->comparator() ? db.records() : sorted(db.records())) == expected);
-    for (const auto& [key, value] : expected) CHECK(stored_value(*db.store, key) == value);
+    for (const auto& [key, value] : expected) CHECK(db.value(key) == value);
     db.apply({{"one more", "record"}});
     Job job;
     const VerifyReport report = db->verify(job);
@@ -138,7 +138,7 @@ TEST_CASE("skip shards merge another database shard by shard") {
   ShardedDatabase db(disk, options);
   db->synchronize({false, {"/other"}, {}});
   CHECK(db.records().size() == 30);
-  CHECK(stored_value(*db.store, "17") == "v");
+  CHECK(db.value("17") == "v");
   CHECK(code_thrown_by([&] { db->synchronize({false, {"/other-00000-of-00003"}, {}}); }) ==
         Code::kNotFound);
 }

@@ -44,13 +44,24 @@ struct ShardedDatabase {
     store->pace();
   }
 
-  void fill(int count, const std::string& value = "v") {
-    for (int i = 0; i < count; ++i) apply({{std::to_string(i), value}});
+  void fill(int size, const std::string& text = "v") {
+    for (int i = 0; i < size; ++i) apply({{std::to_string(i), text}});
   }
 
   void clear() {
     const std::unique_lock hold(lock);
     store->clear();
+  }
+
+  // Reads need the lock too: a background thread may be replacing a tree's pages.
+  std::optional<std::string> value(Bytes key) {
+    const std::unique_lock hold(lock);
+    return stored_value(*store, key);
+  }
+
+  uint64_t count() {
+    const std::unique_lock hold(lock);
+    return store->count();
   }
 
   // As of the latest commit.
