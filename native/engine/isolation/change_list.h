@@ -30,7 +30,7 @@ class ChangeList {
     std::vector<Link> links;
   };
   using Sorted = Index<std::map<Bytes, size_t, KeyLess>>;
-  using Hashed = Index<std::unordered_map<Bytes, size_t, SeededHash>>;
+  using Hashed = Index<std::pmr::unordered_map<Bytes, size_t, SeededHash>>;
 
   void add(const Change& change) {
     changes_.push_back(
@@ -65,7 +65,8 @@ class ChangeList {
   uint64_t bytes_ = 0;
 
   mutable std::mutex indexing_;
-  mutable Hashed hashed_;
+  // Its nodes are in the arena, which readers use only while they hold `indexing_`.
+  mutable Hashed hashed_{decltype(Hashed::latest)(&arena_), {}};
   mutable std::atomic<size_t> hashed_count_{0};
   // By fingerprint: a snapshot keeps its order when a rebuild gives the store another.
   mutable std::map<uint32_t, Sorted> sorted_;
