@@ -212,8 +212,8 @@ export class AsyncTable<V = unknown> {
 
   /**
    * Removes expired records, as {@link Table.prune} does.
-   * @param control `signal` aborts it. `onProgress` gets the number of records removed, and the
-   * number that had expired at the start.
+   * @param control `signal` aborts it. `onProgress` gets the number of records dealt with, out of
+   * those of the whole Store. Those that have not expired take no time.
    * @returns A promise of the number of records that it removed.
    * @throws `CANCELED_ERROR` if it is aborted.
    * @example
@@ -226,14 +226,17 @@ export class AsyncTable<V = unknown> {
       checkOptions(control, ['signal', 'onProgress']);
       // So that no callback runs before the call has returned.
       yield pool.has('');
-      const total = control.onProgress ? context.sweeper.countDue(name) : 0;
+      const { total, due } = control.onProgress
+        ? context.sweeper.survey(name)
+        : { total: 0, due: 0 };
       const report = (done: number) => {
         if (control.signal?.aborted)
           fail(context.db, Status.CANCELED_ERROR, 'the call was canceled');
         if (done < total) control.onProgress?.(done, total);
       };
       report(0);
-      const removed = yield* context.sweeper.sweep(channelOf(pool), name, report) as Steps<number>;
+      const onStep = (removed: number) => report(total - due + removed);
+      const removed = yield* context.sweeper.sweep(channelOf(pool), name, onStep) as Steps<number>;
       control.onProgress?.(total, total);
       return removed;
     }

@@ -91,14 +91,17 @@ export class Sweeper {
     this.#alarm.clear();
   }
 
-  /** How many records a {@link sweep} would remove. */
-  countDue(name?: string): number {
+  /** How many records the Store has, without its tallies and indexes, and how many a {@link sweep} would remove. */
+  survey(name?: string): { total: number; due: number } {
+    const { channel } = this.#catalog;
     for (;;) {
       const layout = this.#catalog.refresh();
-      const counts = expiringIn(layout, name).map((table) =>
-        this.#catalog.channel.run(layout.callsOf(table).countDue, Date.now()),
-      );
-      if (!counts.includes(STALE)) return (counts as number[]).reduce((a, b) => a + b, 0);
+      const dueIn = (tables: Name[]) =>
+        tables.map((table) => channel.run(layout.callsOf(table).countDue, Date.now()));
+      const live = layout.tables.map(({ name }) => channel.run(layout.callsOf(name).count));
+      const total = sum([layout.recordCount, ...live, ...dueIn(expiringIn(layout))]);
+      const due = sum(dueIn(expiringIn(layout, name)));
+      if (total !== STALE && due !== STALE) return { total, due };
     }
   }
 
@@ -201,7 +204,11 @@ export class Sweeper {
   }
 }
 
-function expiringIn(layout: Layout, name: string | undefined): Name[] {
+function sum(counts: Found<number>[]): Found<number> {
+  return counts.includes(STALE) ? STALE : (counts as number[]).reduce((a, b) => a + b, 0);
+}
+
+function expiringIn(layout: Layout, name?: string): Name[] {
   return layout.tables
     .filter((table) => table.expiring && (name === undefined || table.name === name))
     .map((table) => table.name);

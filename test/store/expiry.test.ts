@@ -132,7 +132,21 @@ test('an asynchronous prune reports its progress, and can be stopped and taken u
   const reports: number[][] = [];
   expect(await store.async.prune({ onProgress: (...report) => reports.push(report) })).toBe(500);
   expect(reports).toEqual([
-    [0, 500],
-    [500, 500],
+    [0, 501],
+    [501, 501],
+  ]);
+});
+
+test("a prune's progress is out of the records of the whole Store, and not of its indexes", async () => {
+  const store = openStore();
+  store.setMany(numbered(10));
+  store.table('lasting').setMany(numbered(200), { ttl: 3_600_000 });
+  store.table('brief').setMany(numbered(1500), { ttl: 0 });
+  const reports: number[][] = [];
+  await store.table('brief').async.prune({ onProgress: (...report) => reports.push(report) });
+  expect(reports).toEqual([
+    [0, 1711],
+    [1211, 1711],
+    [1711, 1711],
   ]);
 });
