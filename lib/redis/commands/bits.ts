@@ -29,8 +29,7 @@ const bitAt = (value: Bytes, offset: number) => (byteAt(value, offset) >> (7 - (
 function toOffset(call: Call, text: Bytes, width?: number): number {
   const isScaled = width !== undefined && text[0] === '#';
   const offset = Number(parseInt64(text.slice(Number(isScaled))) ?? -1) * (isScaled ? width : 1);
-  const isValid =
-    offset >= 0 && offset + (width ?? 1) <= 8 * call.instance.config.number('proto-max-bulk-len');
+  const isValid = offset >= 0 && offset + (width ?? 1) <= 8 * call.instance.config.maxValue;
   return isValid ? offset : fail('bit offset is not an integer or out of range');
 }
 

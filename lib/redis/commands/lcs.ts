@@ -51,7 +51,7 @@ export const lcs: Run = (call, [first, second, ...args]) => {
   if (options.has('idx') && options.has('len')) {
     fail('If you want both the length and indexes, please just use IDX.');
   }
-  if ((a.length + 1) * (b.length + 1) * 4 > call.instance.config.number('proto-max-bulk-len')) {
+  if ((a.length + 1) * (b.length + 1) * 4 > call.instance.config.maxValue) {
     fail('Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len');
   }
 

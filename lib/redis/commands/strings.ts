@@ -86,7 +86,7 @@ export function update(key: Key, value: Bytes, event: string): void {
 }
 
 function checkLength(call: Call, length: number): void {
-  if (length > call.instance.config.number('proto-max-bulk-len')) {
+  if (length > call.instance.config.maxValue) {
     fail('string exceeds maximum allowed size (proto-max-bulk-len)');
   }
 }

@@ -167,6 +167,9 @@ export function hasArity({ arity }: Command, words: number): boolean {
 export class Table {
   readonly commands: ReadonlyMap<string, Command>;
   private readonly spellings = new Map<string, Command>();
+  /** A name usually comes many times in a row, and comparing it is cheaper than hashing it. */
+  private lastName: Bytes | undefined;
+  private lastFound: Command | undefined;
 
   constructor(readonly families: readonly Family[]) {
     this.commands = new Map(families.flatMap((family) => family.commands.map((c) => [c.name, c])));
@@ -176,7 +179,7 @@ export class Table {
 
   /** The command or subcommand that a request names, if there is one. */
   find(request: Bytes[]): Command | undefined {
-    const command = this.spellings.get(request[0]) ?? this.commands.get(word(request[0]));
+    const command = this.named(request[0]);
     return command?.subcommands && request.length > 1
       ? command.subcommands.get(word(request[1]))
       : command;
@@ -186,6 +189,18 @@ export class Table {
   resolve(request: Bytes[]): Command {
     const command = this.find(request) ?? this.failUnknown(request);
     return hasArity(command, request.length) ? command : failArity(command.name);
+  }
+
+  private named(name: Bytes): Command | undefined {
+    if (name === this.lastName) return this.lastFound;
+    const command = this.spellings.get(name) ?? this.commands.get(word(name));
+    if (command) {
+      // A script's time limit may stop this anywhere.
+      this.lastName = undefined;
+      this.lastFound = command;
+      this.lastName = name;
+    }
+    return command;
   }
 
   private failUnknown([name, ...args]: Bytes[]): never {

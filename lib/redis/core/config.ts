@@ -219,6 +219,8 @@ export class Config {
   outputLimits = this.readOutputLimits();
   /** How many good replicas a write needs. */
   minReplicas = 0;
+  /** `proto-max-bulk-len`, which every request asks for. */
+  maxValue = this.number('proto-max-bulk-len');
 
   get(name: string): Bytes | undefined {
     return this.values.get(NAMES.get(name) ?? '');
@@ -246,6 +248,7 @@ export class Config {
     this.events = (this.get('notify-keyspace-events') ?? '').replace('A', ALL_CLASSES);
     this.outputLimits = this.readOutputLimits();
     this.numbers = this.readNumbers();
+    this.maxValue = this.number('proto-max-bulk-len');
     this.minReplicas = this.number('min-replicas-max-lag') && this.number('min-replicas-to-write');
   }
 

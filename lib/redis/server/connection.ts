@@ -17,13 +17,17 @@ const MAX_UNSENT = 8 * 1024 * 1024;
 /** Closing a socket with unread input would reset it, and could cost the client its last replies. */
 const LINGER_MS = 1000;
 
+const [LOWER_CASE, LETTER_H, LETTER_P] = Buffer.from(' hp');
 const HTTP_START = /^(?:post$|host:)/i;
 const HTTP_METHOD = /^(?:GET|HEAD|PUT|DELETE|CONNECT|OPTIONS|TRACE|PATCH|PRI)$/;
 
 /** A web page can make a browser send a request whose body holds commands. */
 function looksLikeHttp(words: Bytes[]): boolean {
-  if (HTTP_START.test(words[0])) return true;
-  return words.length === 3 && words[2].startsWith('HTTP/') && HTTP_METHOD.test(words[0]);
+  const [name] = words;
+  // The first letter spares nearly every command the pattern.
+  const initial = name.charCodeAt(0) | LOWER_CASE;
+  if ((initial === LETTER_P || initial === LETTER_H) && HTTP_START.test(name)) return true;
+  return words.length === 3 && words[2].startsWith('HTTP/') && HTTP_METHOD.test(name);
 }
 
 export interface Host {
@@ -177,7 +181,7 @@ export class Connection implements Peer, Sink {
     try {
       const words = this.parser.next({
         isAuthenticated,
-        maxValue: this.instance.config.number('proto-max-bulk-len'),
+        maxValue: this.instance.config.maxValue,
       });
       if (!words || this.parser.size <= MAX_BACKLOG) this.readOn();
       return words && looksLikeHttp(words) ? this.end() : words;

@@ -25,38 +25,44 @@ export class Scheduler {
     if (this.isDue || this.ready.size === 0) return;
     this.isDue = true;
     setImmediate(() => {
-      const requests = this.requests();
-      runBatch(this.instance, () => requests.next().value);
+      runBatch(this.instance, this.batch());
       this.isDue = false;
       this.arrange();
     });
   }
 
-  private *requests(): Generator<Request, undefined> {
+  /** Gives the requests of one batch, each when the one before it has run. */
+  private batch(): () => Request | undefined {
     const { ready, instance } = this;
-    const { records } = instance;
+    const { records, keyspace } = instance;
+    const line = ready.values();
     const deadline = Date.now() + BATCH_MS;
+    let connection: Connection | undefined;
+    let taken = 0;
     let count = 0;
     let bytes = 0;
-    for (const connection of ready) {
-      ready.delete(connection);
-      for (
-        let taken = 1, request = connection.take();
-        request;
-        request = connection.take(), taken++
-      ) {
-        yield request;
-        bytes += request.words.reduce(
-          (sum, word) => sum + word.length,
-          records.held + records.written,
-        );
+    return () => {
+      if (connection) {
+        bytes += records.held + records.written;
         const isFull =
-          ++count >= BATCH_REQUESTS || bytes >= BATCH_BYTES || instance.keyspace.now >= deadline;
-        if (isFull || taken === SHARE) ready.add(connection);
+          ++count >= BATCH_REQUESTS || bytes >= BATCH_BYTES || keyspace.now >= deadline;
+        if (isFull || taken === SHARE) {
+          ready.add(connection);
+          connection = undefined;
+        }
         if (isFull) return undefined;
-        if (taken === SHARE) break;
       }
-    }
-    return undefined;
+      let request = connection?.take();
+      while (!request) {
+        connection = line.next().value;
+        if (!connection) return undefined;
+        ready.delete(connection);
+        taken = 0;
+        request = connection.take();
+      }
+      taken++;
+      for (const word of request.words) bytes += word.length;
+      return request;
+    };
   }
 }

@@ -11,9 +11,9 @@ const NEIGHBOURS = 16;
 export const randomBelow = (limit: number) => Math.floor(Math.random() * limit);
 
 /** FNV-1a, then a mix that spreads names which differ only at the end. Part of the stored layout. */
-function hashOf(name: Bytes): number {
+function hashOf(record: Buffer, nameStart: number): number {
   let hash = 0x811c9dc5;
-  for (let i = 0; i < name.length; i++) hash = Math.imul(hash ^ name.charCodeAt(i), 0x01000193);
+  for (let i = nameStart; i < record.length; i++) hash = Math.imul(hash ^ record[i], 0x01000193);
   hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
   return hash ^ (hash >>> 13);
 }
@@ -34,7 +34,7 @@ function recordOf(prefix: Bytes, name: Bytes): Buffer {
   // No stored name is this long, so the rest makes no difference.
   const kept = name.length > MAX_NAME ? name.slice(0, MAX_NAME + 1) : name;
   const record = lender.lend(prefix, kept, HASH_SIZE);
-  record.writeInt32BE(hashOf(kept), prefix.length);
+  record.writeInt32BE(hashOf(record, prefix.length + HASH_SIZE), prefix.length);
   last.prefix = prefix;
   last.record = record;
   if (name.length <= MAX_NAME) last.name = name;
