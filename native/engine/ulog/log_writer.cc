@@ -259,7 +259,7 @@ void LogWriter::stage_clear() {
 void LogWriter::publish() noexcept {
   if (staged_size_ == 0) return;
   const std::lock_guard guard(mutex_);
-  std::atomic_ref(file_->data()[end_]).store(kMessageMark, std::memory_order_release);
+  __atomic_store_n(file_->data() + end_, kMessageMark, __ATOMIC_RELEASE);
   try {
     if (!file_->is_attached()) file_->write(end_, Bytes(&kMessageMark, 1));
   } catch (...) {

@@ -93,6 +93,20 @@ TEST_CASE("params takes Tkrzw's names, long values and units") {
   CHECK(!from_params("update_mode=UPDATE_DEFAULT").update_mode);
 }
 
+TEST_CASE("a number may have a fraction and an exponent, and nothing else") {
+  for (const char* text : {"1500", "001500.", "1.5e3", ".15E+4", "15000e-1", "1.5 k", "15e-1k"}) {
+    CHECK(from_params(std::string("num_buckets=") + text).num_buckets == 1500U);
+  }
+  CHECK(from_params("num_buckets=1.1Ki").num_buckets == 1126U);
+  for (const char* text : {"", ".", "-", "+1", " 1", "1 ", "0x10", "1e", "1e+", "e3", "1.5.0", "1k",
+                           "NaN", "Infinity", "1e999", "1e99999999999", "1.0000000000000002"}) {
+    INFO(std::string(text));
+    check_refused({number_option("numBuckets", text)}, "must be a whole number");
+  }
+  check_refused({number_option("numShards", "1.2345678901234567e+21")}, "nearest valid value");
+  CHECK(parse_options(Given{number_option("lockTimeout", "Infinity")}).lock.timeout.count() > 5000);
+}
+
 TEST_CASE("every comparator is found by the name that inspect gives it") {
   for (unsigned code = 0; code < 256; ++code) {
     if (const auto comparator = Comparator::from_code(code)) {

@@ -1,8 +1,10 @@
 #include "database/options/option_value.h"
 
 #include <algorithm>
+#include <cerrno>
 #include <charconv>
 #include <cmath>
+#include <cstdlib>
 #include <utility>
 
 #include "io/paths.h"
@@ -26,6 +28,43 @@ std::string without_affixes(std::string_view word, OptionValue::Words affixes) {
     if (stem.ends_with(affix)) stem.resize(stem.size() - affix.size());
   }
   return stem;
+}
+
+// Removes up to `most` of these characters from the front, and gives them.
+std::string take_any_of(std::string_view& text, std::string_view characters,
+                        size_t most = std::string_view::npos) {
+  std::string taken(text.substr(0, std::min(text.find_first_not_of(characters), most)));
+  text.remove_prefix(taken.size());
+  return taken;
+}
+
+// Removes the number from the front. NaN if there is none, or if a double cannot hold it.
+// Apple's C++ library has no from_chars for a double. strtod follows the locale, so it gets no
+// decimal point.
+double take_number(std::string_view& text) {
+  constexpr std::string_view kDigits = "0123456789";
+  const double sign = take_any_of(text, "-", 1).empty() ? 1 : -1;
+  if (const std::string word = lower_ascii(text); word == "inf" || word == "infinity") {
+    text = {};
+    return sign * INFINITY;
+  }
+  const std::string whole = take_any_of(text, kDigits);
+  const std::string fraction = take_any_of(text, ".", 1).empty() ? "" : take_any_of(text, kDigits);
+  if (whole.empty() && fraction.empty()) return NAN;
+  int64_t exponent = 0;
+  if (!take_any_of(text, "eE", 1).empty()) {
+    const bool is_negative = take_any_of(text, "+-", 1) == "-";
+    const std::string digits = take_any_of(text, kDigits);
+    int size = 0;
+    if (std::from_chars(digits.data(), digits.data() + digits.size(), size).ec != std::errc())
+      return NAN;
+    exponent = is_negative ? -size : size;
+  }
+  const std::string plain =
+      whole + fraction + "e" + std::to_string(exponent - std::ssize(fraction));
+  errno = 0;
+  const double n = std::strtod(plain.c_str(), nullptr);
+  return errno == ERANGE ? NAN : sign * n;
 }
 
 // k, M, G, T and P are powers of 1000; with an i, of 1024. NaN for any other unit.
@@ -88,14 +127,11 @@ bool OptionValue::boolean() {
 
 double OptionValue::number() const {
   expect(OptionEntry::Kind::kNumber, "a number");
-  const std::string& text = items_.front();
-  const char* end = text.data() + text.size();
-  double n = 0;
-  const auto [unit, error] = std::from_chars(text.data(), end, n);
-  if (error != std::errc()) return NAN;
-  if (unit == end) return n;
+  std::string_view rest = items_.front();
+  const double n = take_number(rest);
+  if (rest.empty()) return n;
   // "1.1Ki" is as whole as it can be.
-  return is_param_ ? std::round(n * unit_factor(std::string_view(unit, end))) : NAN;
+  return is_param_ ? std::round(n * unit_factor(rest)) : NAN;
 }
 
 bool OptionValue::is_infinity() const { return number() == INFINITY; }

@@ -239,8 +239,12 @@ class HandleFile final : public File {
   void touch_pages(uint64_t from, uint64_t to) {
     char* base = data();
     for (uint64_t at = from; base != nullptr && at < to; at = align_up(at + 1, 4 * kKiB)) {
-      const std::atomic_ref byte(base[at]);
-      for (char seen = byte; !byte.compare_exchange_weak(seen, seen);) cpu_relax();
+      // Not an addition of zero, which a compiler may turn into a load.
+      char seen = __atomic_load_n(base + at, __ATOMIC_RELAXED);
+      while (!__atomic_compare_exchange_n(base + at, &seen, seen, true, __ATOMIC_SEQ_CST,
+                                          __ATOMIC_SEQ_CST)) {
+        cpu_relax();
+      }
     }
   }
 
