@@ -28,6 +28,9 @@ constexpr off_t kLiveByte = kReaderByte - 2;
 constexpr off_t kFirstMemberByte = kReaderByte / 2;
 constexpr off_t kFirstNumberByte = kReaderByte / 4;
 
+// macOS refuses a transfer of more than INT_MAX bytes, where Linux shortens it.
+constexpr size_t kMostPerTransfer = kGiB;
+
 struct flock lock_request(bool is_shared, off_t start, off_t length = 1) {
   struct flock request = {};
   request.l_whence = SEEK_SET;
@@ -93,8 +96,9 @@ PlainFile::~PlainFile() {
 size_t PlainFile::fetch(uint64_t offset, char* out, size_t size) const {
   size_t done = 0;
   while (done < size) {
+    const size_t wanted = std::min(size - done, kMostPerTransfer);
     const ssize_t count = must("read", path(), [&] {
-      return ::pread(fd(), out + done, size - done, static_cast<off_t>(offset + done));
+      return ::pread(fd(), out + done, wanted, static_cast<off_t>(offset + done));
     });
     done += static_cast<size_t>(count);
     // Direct I/O cannot ask again from the unaligned end of a file.
@@ -106,8 +110,9 @@ size_t PlainFile::fetch(uint64_t offset, char* out, size_t size) const {
 void PlainFile::store(uint64_t offset, Bytes bytes) {
   check_size_limit(offset, bytes.size(), "write", path());
   while (!bytes.empty()) {
+    const size_t wanted = std::min(bytes.size(), kMostPerTransfer);
     const auto count = static_cast<size_t>(must("write", path(), [&] {
-      return ::pwrite(fd(), bytes.data(), bytes.size(), static_cast<off_t>(offset));
+      return ::pwrite(fd(), bytes.data(), wanted, static_cast<off_t>(offset));
     }));
     if (count == 0) throw Error::from_errno(EIO, "write", path());
     offset += count;
@@ -271,14 +276,23 @@ std::optional<std::string> PlainFile::lock_holder(LockKind kind) const {
          (is_ours && found.l_type == F_RDLCK ? ", which opened it with multiProcess" : "");
 }
 
-// The process id alone shows nothing, since each container has the same ones.
 bool PlainFile::is_locked_by_another_copy() const {
-  const struct flock found = find_lock(lock_request(LockKind::kWriter));
-  if (found.l_start != kWriterByte || found.l_len - 1 != ::getpid()) return false;
+  // First, so that a lock of this copy stays listed once it has been seen.
   const std::lock_guard hold(Lockers::all().mutex);
+  const struct flock found = find_lock(lock_request(LockKind::kWriter));
+  if (found.l_type == F_UNLCK || found.l_start != kWriterByte || found.l_len - 1 != ::getpid())
+    return false;
+#ifdef __linux__
+  // The process id alone shows nothing, since each container has the same ones.
   return std::ranges::any_of(find_locking_descriptors(id_, kWriterByte), [](int descriptor) {
     return !Lockers::all().descriptors.contains(descriptor);
   });
+#else
+  return std::ranges::none_of(Lockers::all().descriptors, [this](int descriptor) {
+    struct stat status = {};
+    return descriptor != fd() && (::fstat(descriptor, &status) != 0 || info_of(status).id == id_);
+  });
+#endif
 }
 
 bool PlainFile::try_lock_number(uint32_t number) {

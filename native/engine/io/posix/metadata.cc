@@ -159,10 +159,8 @@ MountInfo mount_info_of([[maybe_unused]] const std::string& path) {
   return info;
 }
 
-std::vector<int> find_locking_descriptors([[maybe_unused]] FileId file,
-                                          [[maybe_unused]] off_t start) {
+std::vector<int> find_locking_descriptors(FileId file, off_t start) {
   std::vector<int> found;
-#ifdef __linux__
   for (const std::string& name : FileSystem::system().list("/proc/self/fdinfo")) {
     const auto descriptor = static_cast<int>(std::strtol(name.c_str(), nullptr, 10));
     struct stat status = {};
@@ -171,7 +169,6 @@ std::vector<int> find_locking_descriptors([[maybe_unused]] FileId file,
     if (locks.find(" " + std::to_string(start) + " ") != std::string::npos)
       found.push_back(descriptor);
   }
-#endif
   return found;
 }
 

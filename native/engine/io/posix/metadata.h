@@ -15,7 +15,7 @@ MountInfo mount_info_of(const std::string& path);
 void copy_access(const Descriptor& from, const Descriptor& to, bool writable,
                  const std::string& path);
 
-// Those of this process that hold a lock on the file from `start` on, where the system tells.
+// Those of this process that hold a lock on the file from `start` on. Only Linux tells.
 std::vector<int> find_locking_descriptors(FileId file, off_t start);
 
 }  // namespace tansu::posix
