@@ -196,6 +196,15 @@ TEST_CASE_FIXTURE(WindowsDisk, "a virus scanner that has a file open is waited f
   CHECK(disk.remove("/f"));
 }
 
+TEST_CASE_FIXTURE(WindowsDisk, "a program that has the directory open is waited for") {
+  int tries = 0;
+  disk.before_each_call([&](const DiskCall& call) {
+    if (++tries < 3) throw Error::from_errno(EBUSY, "open", call.path);
+  });
+  disk.sync_directory("/");
+  CHECK(tries == 3);
+}
+
 TEST_CASE_FIXTURE(WindowsDisk, "locks exclude and name their holders, and bar no data") {
   disk.put("/f", "abc");
   auto first = open("/f", OpenMode::kWrite, {.mapped = false});

@@ -79,7 +79,7 @@ class VolumeFileSystem final : public FileSystem {
   bool remove(const std::string& path) override {
     const Volume::Guard guard = guard_name(path);
     // Or a file aside would come to stand for it.
-    if (settle(path)) volume_.flush_directory(parent_directory(path));
+    if (settle(path)) sync_directory(parent_directory(path));
     return discard(path);
   }
 
@@ -112,7 +112,11 @@ class VolumeFileSystem final : public FileSystem {
     sync_directory(parent);
   }
 
-  void sync_directory(const std::string& directory) override { volume_.flush_directory(directory); }
+  // It takes the right to write, which a program that is reading the directory may not share.
+  void sync_directory(const std::string& directory) override {
+    patiently([&] { volume_.flush_directory(directory); });
+  }
+
   std::string resolve(const std::string& path) override { return volume_.resolve(path); }
 
  private:
@@ -149,7 +153,7 @@ class VolumeFileSystem final : public FileSystem {
     if (!volume_.stat(aside)) return false;
     if (volume_.stat(path)) {
       // Or a power cut could leave neither.
-      volume_.flush_directory(parent_directory(path));
+      sync_directory(parent_directory(path));
       discard(aside);
     } else {
       move_to_vacant(aside, path);
