@@ -3,8 +3,13 @@ const { existsSync } = require('node:fs');
 const { installIfStale, root, run } = require('./shell.js');
 const { checkTools, explain } = require('./toolchain.js');
 
+// Windows cannot compile the addon, and so uses one that was made elsewhere.
+const isPrebuilt =
+  process.platform === 'win32' &&
+  existsSync(`${root}/prebuilds/win32-${process.arch}/tansu-dbm.node`);
+
 try {
-  checkTools();
+  if (!isPrebuilt) checkTools();
 } catch (error) {
   explain(error);
   process.exit();
@@ -13,4 +18,4 @@ installIfStale(root, ['--ignore-scripts']);
 if (!existsSync(`${root}/dist/index.js`))
   console.error('Building Tansu; this takes a while, once.');
 // The build talks on standard error, which leaves standard output to the command that follows.
-run('npm', ['run', '--silent', 'build'], { stdio: ['ignore', 2, 2] });
+run('npm', ['run', '--silent', isPrebuilt ? 'build:js' : 'build'], { stdio: ['ignore', 2, 2] });

@@ -2,6 +2,7 @@
 // Uses nothing from node_modules, which may not exist yet.
 const { spawnSync } = require('node:child_process');
 const { copyFileSync, existsSync, mkdirSync, readFileSync, renameSync } = require('node:fs');
+const { endianness } = require('node:os');
 const { dirname, join } = require('node:path');
 
 /** By the names that a system gives itself, and those it is like, in /etc/os-release. */
@@ -13,6 +14,9 @@ const LINUX_COMMANDS = [
   [/^(open)?suse$/, 'zypper install cmake gcc-c++ make zlib-devel'],
 ];
 
+const ON_WINDOWS = `Use Node for x64, which Windows on Arm runs too: the package has an addon for it.
+In a clone, run \`npm run prebuilds win32-x64\` on Linux or in WSL 2, and copy prebuilds/ here.`;
+
 function readOsRelease() {
   const file = ['/etc/os-release', '/usr/lib/os-release'].find(existsSync);
   return file ? readFileSync(file, 'utf8') : '';
@@ -21,8 +25,7 @@ function readOsRelease() {
 /** What a build takes, and how to install that on this system. */
 function whatToInstall(platform = process.platform, osRelease = readOsRelease()) {
   const needs = "A build takes CMake 3.18, a C++20 compiler, Make or Ninja, and zlib's headers.";
-  if (platform === 'win32')
-    return 'The addon for Windows is built on Linux or in WSL 2: npm run prebuilds win32-x64';
+  if (platform === 'win32') return ON_WINDOWS;
   if (platform === 'darwin') return `${needs} Run:\n  xcode-select --install\n  brew install cmake`;
   const names = Array.from(osRelease.matchAll(/^ID(?:_LIKE)?=(.*)/gm), ([, value]) => value)
     .join(' ')
@@ -37,6 +40,8 @@ function isInstalled(program) {
 
 /** Throws if a tool is not on the path. Only CMake can tell whether the tools will do. */
 function checkTools() {
+  requireFitProcessor();
+  if (process.platform === 'win32') throw new Error('Windows has no build from source');
   const choices = {
     CMake: ['cmake'],
     // $CXX may hold arguments, so that too is left to CMake.
@@ -45,6 +50,13 @@ function checkTools() {
   };
   const missing = Object.keys(choices).filter((tool) => !choices[tool].some(isInstalled));
   if (missing.length > 0) throw new Error(`this machine lacks ${missing.join(', and ')}`);
+}
+
+/** Ends this script where no tools would help. */
+function requireFitProcessor() {
+  if (process.arch.endsWith('64') && endianness() === 'LE') return;
+  console.error(`Tansu needs a 64-bit, little-endian Node, and this one is for ${process.arch}.`);
+  process.exit(1);
 }
 
 /** Reports a failed build, and makes the script fail. */

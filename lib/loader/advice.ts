@@ -14,6 +14,12 @@ const BUILD_IT = [
   '  2. Run `npm rebuild tansu-dbm`. It says what to install if something is missing.',
 ];
 
+// Windows has no build from source.
+const USE_X64 = 'Use Node for x64, which Windows on Arm runs too, or else WSL 2.';
+
+/** That of macOS 13. Node 20 runs on older ones. */
+const OLDEST_DARWIN = 22;
+
 const PERMIT_IT =
   "Under Node's permission model, pass --allow-addons, and --allow-fs-read for this package. Do not pass --no-addons.";
 
@@ -24,6 +30,12 @@ function prebuiltPlatformsIn(dir: string): string[] {
     const [, folder, libc] = /^(.+)[\\/]tansu-dbm(?:\.(\w+))?\.node$/.exec(path) ?? [];
     return folder === undefined ? [] : [libc === undefined ? folder : `${folder} with ${libc}`];
   });
+}
+
+function isOnOldMacos(): boolean {
+  // Here, so that a load that succeeds does not pay for it.
+  const { release } = require('node:os') as typeof import('node:os');
+  return process.platform === 'darwin' && Number.parseInt(release(), 10) < OLDEST_DARWIN;
 }
 
 function forBundle(): Advice {
@@ -51,7 +63,9 @@ export function whenMissing(platform: Platform): Advice {
   if (home === undefined) return forBundle();
   if (existsSync(join(home, 'lib'))) return ['this checkout is not built', 'Run `npm run build`.'];
   const others = prebuiltPlatformsIn(home).sort().join(', ') || 'none';
-  return [`it has no prebuilt addon for this platform (it has: ${others})`, ...BUILD_IT];
+  const cause = `it has no prebuilt addon for this platform (it has: ${others})`;
+  if (process.platform !== 'win32') return [cause, ...BUILD_IT];
+  return [cause, process.arch === 'x64' ? 'Install the package again.' : USE_X64];
 }
 
 /** The search was refused, or the file that it found. */
@@ -63,6 +77,9 @@ export function whenRefused(error: unknown, isNamed: boolean): Advice {
   if (needed !== undefined) {
     const cause = `the C library is too old: this system has glibc ${glibcVersion()}, and the addon uses ${needed}`;
     return [cause, 'Use a newer system, or an addon that is made for this one.', ...BUILD_IT];
+  }
+  if (code === 'ERR_DLOPEN_FAILED' && isOnOldMacos()) {
+    return [`this macOS is too old: ${reason}`, 'The addon needs macOS 13 or later.'];
   }
   if (/failed to map segment/.test(reason)) {
     return [reason, 'Its file system may be mounted with noexec, or memory may have run out.'];

@@ -179,6 +179,25 @@ describe('the error names the cause, and no compiler', () => {
     expectCause(load(), /invalid ELF header\nThe file is damaged/);
   });
 
+  test('a macOS that is older than the addon', () => {
+    const { load, at } = installed();
+    writeFileSync(at(`${PACKAGE}/prebuilds/darwin-${process.arch}/tansu-dbm.node`), 'refused');
+    const on = (release: string) => {
+      const before = `${pretend('platform', 'darwin')}; require('os').release = () => '${release}'`;
+      return load(PACKAGE, { before });
+    };
+    expectCause(on('21.6.0'), /macOS is too old.*\nThe addon needs macOS 13/);
+    expectCause(on('22.1.0'), /The file is damaged/);
+  });
+
+  test('a Windows without a prebuilt addon, since it cannot build one', () => {
+    const { load } = installed(GLIBC);
+    const on = (arch: string) =>
+      load(PACKAGE, { before: `${pretend('platform', 'win32')}; ${pretend('arch', arch)}` });
+    expectCause(on('arm64'), /no prebuilt addon.*\nUse Node for x64/);
+    expectCause(on('x64'), /no prebuilt addon.*\nInstall the package again/);
+  });
+
   test('a checkout that is not built', () => {
     const { load, at } = installed();
     mkdirSync(at(`${PACKAGE}/lib`));

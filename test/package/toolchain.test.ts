@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { cpSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { whatToInstall } from '../../scripts/toolchain.js';
@@ -37,4 +37,41 @@ test.each([
   );
   expect(status).toBe(1);
   expect(readdirSync(clone)).toEqual(['scripts']);
+});
+
+/** Runs the script in a clone whose only tool is an npm that prints its arguments. */
+function ensureAs(platform: string, arch: string, ...prebuilds: string[]) {
+  const [clone, PATH] = [scratchDir(), scratchDir()];
+  cpSync('scripts', join(clone, 'scripts'), { recursive: true });
+  for (const folder of prebuilds) {
+    mkdirSync(join(clone, 'prebuilds', folder), { recursive: true });
+    writeFileSync(join(clone, 'prebuilds', folder, 'tansu-dbm.node'), '');
+  }
+  // On Windows, Node runs npm through this shell.
+  const comspec = '/bin/sh';
+  writeFileSync(join(PATH, 'npm'), '#!/bin/sh\necho npm "$@"\n', { mode: 0o755 });
+  const program = `Object.defineProperty(process, 'platform', { value: '${platform}' });
+    Object.defineProperty(process, 'arch', { value: '${arch}' });
+    require('./scripts/ensure.js');`;
+  const options = { cwd: clone, env: { PATH, comspec }, encoding: 'utf8' } as const;
+  const { status, stderr } = spawnSync(process.execPath, ['-e', program], options);
+  return { status, stderr };
+}
+
+test('a clone on Windows is told where to get an addon, and then builds the rest', () => {
+  expect(ensureAs('win32', 'x64')).toEqual({
+    status: 1,
+    stderr: expect.stringMatching(/no build from source\n.*npm run prebuilds win32-x64/s),
+  });
+  expect(ensureAs('win32', 'x64', 'win32-x64')).toEqual({
+    status: 0,
+    stderr: expect.stringMatching(/npm run --silent build:js\n$/),
+  });
+});
+
+test.each(['arm', 'ia32', 's390x'])('Node for %s is not sent to install a compiler', (arch) => {
+  expect(ensureAs('linux', arch)).toEqual({
+    status: 1,
+    stderr: `Tansu needs a 64-bit, little-endian Node, and this one is for ${arch}.\n`,
+  });
 });
