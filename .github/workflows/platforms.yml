@@ -51,6 +51,10 @@ jobs:
           name: tarball
       - run: npm ci --ignore-scripts
       - run: node scripts/platforms/run.js --tarball=tansu-dbm.tgz native
+        env:
+          # On Windows the default has a short name in it, RUNNER~1, and the tests compare paths.
+          TEMP: ${{ runner.temp }}
+          TMP: ${{ runner.temp }}
 
   # Actions do not run inside an Alpine container on arm64, so only the tests go into one.
   alpine:
