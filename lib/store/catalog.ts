@@ -3,8 +3,10 @@ import type { Transaction } from '../api/transaction.js';
 import type { Call } from '../calls/call.js';
 import { cleanUpEnded } from '../channel/guarded.js';
 import type { SyncChannel } from '../channel/sync-channel.js';
-import { fault, Status } from '../core/status.js';
+import { fault, Status, StatusError } from '../core/status.js';
+import { NEVER } from './envelope.js';
 import { channelOf } from './guard.js';
+import { NAMED, tableOf } from './keys.js';
 import { LAYOUT_KEYS, Layout, type LayoutEdit, type TableEntry } from './layout.js';
 
 const MAX_READS = 1000;
@@ -29,6 +31,20 @@ export function addingShapes(wanted: readonly string[]): LayoutEdit {
     const text = layout.shapes.textWith(wanted);
     return text === layout.shapes.text ? undefined : layout.changedTo(layout.tables, text);
   };
+}
+
+/** The tables that have records. Damage ends the search, which must not stop an upgrade by itself. */
+function namesIn(source: DBM | Transaction): Set<string> {
+  const names = new Set<string>();
+  try {
+    for (const key of source.keysStr({ prefix: NAMED })) {
+      const name = tableOf(key);
+      if (name !== undefined) names.add(name);
+    }
+  } catch (error) {
+    if (!(error instanceof StatusError && error.code === 'BROKEN_DATA_ERROR')) throw error;
+  }
+  return names;
 }
 
 /**
@@ -89,21 +105,49 @@ export class Catalog {
   }
 
   change(edit: LayoutEdit): void {
-    this.#commit((layout) => layout.changing(edit));
+    this.source.transaction(() => {
+      this.reload();
+      const { catalogText, isCurrent } = this.layout;
+      if (catalogText !== undefined && !isCurrent && edit(this.layout)) this.#recount(false);
+      this.#run(this.layout.changing(edit));
+    });
   }
 
   recount(): void {
-    this.#commit((layout) => layout.recounting());
-  }
-
-  #commit(callFor: (layout: Layout) => Call<[], Status> | undefined): void {
     this.source.transaction(() => {
       this.reload();
-      const call = callFor(this.layout);
-      if (call === undefined) return;
-      this.#confirmedIn = undefined;
-      this.channel.run(call);
-      this.reload();
+      this.#recount(true);
     });
+  }
+
+  /**
+   * Goes by the records, and not by the list of tables. In version 1 that list missed a table, or its
+   * expiries, if one Store dropped the table while another went on writing to it.
+   * @param isAsked Whether to read a Store that needs no tally, too.
+   */
+  #recount(isAsked: boolean): void {
+    const { layout } = this;
+    const { tables, shapes } = layout;
+    const unlisted = [...namesIn(this.source)].filter((name) => !layout.find(name));
+    const names = [...tables.map(({ name }) => name), ...unlisted];
+    const reads = isAsked || layout.tallied.length + unlisted.length > 0;
+    this.#run(
+      layout.recounting(layout.changedTo(tables, shapes.text, unlisted), reads ? names : []),
+    );
+
+    const hidesExpiries = ({ name, expiring }: TableEntry) =>
+      !expiring && this.channel.run(this.layout.callsOf(name).earliest, undefined) !== NEVER;
+    const marked = tables.map((entry) =>
+      hidesExpiries(entry) ? { ...entry, expiring: true } : entry,
+    );
+    if (marked.some((entry, i) => entry !== tables[i]))
+      this.#run(this.layout.changing((counted) => counted.changedTo(marked)));
+  }
+
+  #run(call: Call<[], Status> | undefined): void {
+    if (call === undefined) return;
+    this.#confirmedIn = undefined;
+    this.channel.run(call);
+    this.reload();
   }
 }

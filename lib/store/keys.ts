@@ -70,9 +70,18 @@ export function kindOf(value: unknown): string {
   return value === null ? 'null' : Object.prototype.toString.call(value).slice(8, -1);
 }
 
+/** What the stored keys of all tables with a name begin with. */
+export const NAMED = '\x02';
+
 /** What the stored keys of a table begin with. The Store's own table has no name. */
 export function tablePrefix(name: string | null): string {
-  return name === null ? '\x01' : `\x02${terminate(name)}`;
+  return name === null ? '\x01' : NAMED + terminate(name);
+}
+
+/** The name of the table that a stored key belongs to, if it begins with {@link NAMED}. */
+export function tableOf(stored: string): string | undefined {
+  const end = stored.indexOf('\0');
+  return end < 0 ? undefined : restoreEscapes(stored.slice(NAMED.length, end));
 }
 
 /** Gives the stored form of `key` in the table with that prefix. */

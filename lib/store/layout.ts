@@ -34,6 +34,7 @@ interface CatalogRecord {
   /** The form of the indexes of expiries, which goes by the type of the database. */
   index?: string;
   tables: TableEntry[];
+  unlisted?: string[];
   stamp?: string;
 }
 
@@ -56,7 +57,9 @@ function parse(text: string, path: string): CatalogRecord {
   }
   const tables =
     catalog?.version === 1 || catalog?.version === VERSION ? catalog.tables : undefined;
-  if (catalog && Array.isArray(tables) && tables.every(isEntry)) return catalog;
+  const names = catalog?.unlisted ?? [];
+  const hasNames = Array.isArray(names) && names.every((name) => typeof name === 'string');
+  if (catalog && hasNames && Array.isArray(tables) && tables.every(isEntry)) return catalog;
   throw fault(Status.BROKEN_DATA_ERROR, "the Store's list of tables is damaged", path);
 }
 
@@ -73,6 +76,8 @@ export type LayoutEdit = (layout: Layout) => Change[] | undefined;
 export class Layout {
   readonly catalogText: string | undefined;
   readonly tables: readonly TableEntry[];
+  /** Tables that have records but no entry. They are tallied, and get a codec when they are opened. */
+  readonly unlisted: readonly string[];
   readonly shapes: ShapeList;
   /** The tables that need a tally: all but the Store's own, until that has expiries. */
   readonly tallied: readonly (string | null)[];
@@ -97,9 +102,10 @@ export class Layout {
     this.catalogText = catalog?.toString();
     const parsed = this.catalogText === undefined ? undefined : parse(this.catalogText, path);
     this.tables = parsed?.tables ?? [];
-    this.tallied = this.tables.flatMap(({ name, expiring }) =>
-      name !== null || expiring ? [name] : [],
-    );
+    this.unlisted = parsed?.unlisted ?? [];
+    this.tallied = this.tables
+      .flatMap(({ name, expiring }) => (name !== null || expiring ? [name] : []))
+      .concat(this.unlisted);
     const isStamped = typeof parsed?.stamp === 'string';
     this.#index = traits.ordered ? 'sorted' : 'paged';
     this.isCurrent = isStamped && parsed.version === VERSION && parsed.index === this.#index;
@@ -139,9 +145,23 @@ export class Layout {
   }
 
   /** The records to write for the layout that follows this one. */
-  changedTo(tables: readonly TableEntry[], shapesText = this.shapes.text): Change[] {
+  changedTo(
+    tables: readonly TableEntry[],
+    shapesText = this.shapes.text,
+    unlisted = this.unlisted,
+  ): Change[] {
     const stamp = newStamp();
-    const catalog = JSON.stringify({ version: VERSION, index: this.#index, tables, stamp });
+    const left = unlisted.filter((name) => !tables.some((entry) => entry.name === name));
+    const catalog = JSON.stringify({
+      version: VERSION,
+      index: this.#index,
+      // A table that gets its entry late may have expiries already.
+      tables: tables.map((entry) =>
+        entry.name !== null && unlisted.includes(entry.name) ? { ...entry, expiring: true } : entry,
+      ),
+      unlisted: left.length > 0 ? left : undefined,
+      stamp,
+    });
     const changes: Change[] = [];
     // First, so that a reader of an in-place file who sees the new stamp sees these too.
     if (shapesText !== this.shapes.text)
@@ -160,8 +180,8 @@ export class Layout {
   }
 
   /** The same for a call that also makes the tallies and indexes anew, from the records. */
-  recounting(changes = this.changedTo(this.tables)): Call<[], Status> {
-    return withChanges(recounting(this.guard, this.tallied), changes);
+  recounting(changes = this.changedTo(this.tables), names = this.tallied): Call<[], Status> {
+    return withChanges(recounting(this.guard, names), changes);
   }
 }
 

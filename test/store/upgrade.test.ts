@@ -75,6 +75,22 @@ describe.each(['tkt', 'tkh'])('a .%s file', (type) => {
     expect(() => store.set('new', 1)).toThrow(/checksum|chain/);
   });
 
+  test('of v1 that needs no tally is upgraded though it is damaged', () => {
+    const path = quickPath(`store.${type}`);
+    const tables = [{ name: null, codec: 'binary', expiring: false }];
+    const key = '\x01sdamaged';
+    withPlain(path, (db) => {
+      db.set('\0store', JSON.stringify({ version: 1, tables }));
+      for (let i = 0; i < 100; i++) db.set(`\x01sa${i}`, Buffer.alloc(500));
+      db.set(key, Buffer.alloc(20_000));
+    });
+    const bytes = readFileSync(path);
+    bytes[bytes.lastIndexOf(key) + 3] ^= 1;
+    writeFileSync(path, bytes);
+    openStore(path).set('a0', Buffer.from('new'));
+    expect(versionOf(path)).toBe(2);
+  });
+
   test('is written as the fixture of version 2 was', () => {
     setClock(0);
     const path = quickPath(`store.${type}`);
@@ -108,6 +124,46 @@ describe.each(['tkt', 'tkh'])('a .%s file', (type) => {
     expect(store.table('lasting').count()).toBe(7);
     store.recount();
     expect([counts(store), store.prune()]).toEqual([[200, 0, 5, 200], 200]);
+  });
+
+  /** Version 1, with the list of tables that `edit` leaves. */
+  function listedWrongly(edit: (entry: { name: string | null }) => object[]): string {
+    const path = copyOf('v1', type);
+    withPlain(path, (db) => {
+      const { tables } = JSON.parse(db.getStr('\0store') ?? '');
+      db.set('\0store', JSON.stringify({ version: 1, tables: tables.flatMap(edit) }));
+    });
+    return path;
+  }
+
+  test('of v1 counts a table that was written after another Store had dropped it', () => {
+    setClock(150);
+    const path = listedWrongly((entry) => (entry.name === null ? [entry] : []));
+    const first = openStore(path);
+    expect([first.tables(), first.count()]).toEqual([[], 200]);
+    first.table('empty');
+    first.close();
+    const store = openStore(path);
+    expect([...store.table('mixed').keys()].length).toBe(200);
+    expect([counts(store), store.prune()]).toEqual([[200, 0, 200], 200]);
+    expect([store.table('lasting', { codec: 'binary' }).count(), store.count()]).toEqual([7, 200]);
+  });
+
+  test('of v1 expires records of which its list of tables knows nothing', () => {
+    setClock(150);
+    const store = openStore(listedWrongly((entry) => [{ ...entry, expiring: false }]));
+    expect(tablesOf(store).map((table) => [...table.keys()].length)).toEqual(HALFWAY);
+    expect([counts(store), store.prune(), counts(store)]).toEqual([HALFWAY, 200, HALFWAY]);
+  });
+
+  test('is rid by recount of the tally that its last table has left', () => {
+    const path = quickPath(`store.${type}`);
+    const store = openStore(path);
+    store.table('t').set('lost', 1, { ttl: 1e7 });
+    withPlain(path, (db) => db.remove('\x02t\0slost'));
+    store.table('t').drop();
+    store.recount();
+    expect([store.count(), withPlain(path, (db) => db.count())]).toEqual([0, 1]);
   });
 
   test('whose upgrade is killed is of one version or the other, and whole', async () => {
