@@ -11,6 +11,17 @@ struct alignas(8) LzmaOptions {
   char rest[252];
 };
 
+// The library's lzma_stream, which starts as zeros and takes 136 bytes.
+struct LzmaStream {
+  const char* next_in;
+  size_t avail_in;
+  uint64_t total_in;
+  char* next_out;
+  size_t avail_out;
+  uint64_t total_out;
+  char rest[208];
+};
+
 struct LzmaFilter {
   uint64_t id;
   void* options;
@@ -20,20 +31,27 @@ class LzmaCodec final : public Compressor {
  public:
   explicit LzmaCodec(size_t limit) : Compressor(limit) {}
 
+  // lzma_stream_buffer_decode would not do: it can report a cut-off stream as a lack of room.
   bool decode(Bytes stored, std::string& out) const override {
+    // Bounds the dictionary that a stream may ask for. The highest preset needs 65 MiB.
+    constexpr uint64_t kMemoryLimit = 128 * kMiB;
+    constexpr int kFinish = 3;
+    constexpr int kGoesOn = 0;
+    constexpr int kStreamEnd = 1;
     constexpr int kOutOfMemory = 5;
-    constexpr int kOutputTooSmall = 10;
+    LzmaStream stream{};
+    const std::unique_ptr<LzmaStream, decltype(end_)> ending(&stream, end_);
+    if (start_decoding_(&stream, kMemoryLimit, 0) != kGoesOn) throw std::bad_alloc();
+    stream.next_in = stored.data();
+    stream.avail_in = stored.size();
     return inflate_growing(stored, limit(), out, [&] {
-      // Bounds the dictionary that a stream may ask for. The highest preset needs 65 MiB.
-      uint64_t memory_limit = 128 * kMiB;
-      size_t read = 0;
-      size_t written = 0;
-      const int result = decode_(&memory_limit, 0, nullptr, stored.data(), &read, stored.size(),
-                                 out.data(), &written, out.size());
+      stream.next_out = out.data() + stream.total_out;
+      stream.avail_out = out.size() - stream.total_out;
+      const int result = code_(&stream, kFinish);
       if (result == kOutOfMemory) throw std::bad_alloc();
-      if (result == kOutputTooSmall) return Inflation::kNeedsRoom;
-      out.resize(written);
-      return result == 0 && read == stored.size() ? Inflation::kDone : Inflation::kInvalid;
+      if (result == kGoesOn && stream.avail_out == 0) return Inflation::kNeedsRoom;
+      out.resize(stream.total_out);
+      return result == kStreamEnd && stream.avail_in == 0 ? Inflation::kDone : Inflation::kInvalid;
     });
   }
 
@@ -61,9 +79,10 @@ class LzmaCodec final : public Compressor {
   LibraryFunction<size_t(size_t)> bound_{library_, "lzma_stream_buffer_bound"};
   LibraryFunction<int(LzmaFilter*, int, const void*, const char*, size_t, char*, size_t*, size_t)>
       encode_{library_, "lzma_stream_buffer_encode"};
-  LibraryFunction<int(uint64_t*, uint32_t, const void*, const char*, size_t*, size_t, char*,
-                      size_t*, size_t)>
-      decode_{library_, "lzma_stream_buffer_decode"};
+  LibraryFunction<int(LzmaStream*, uint64_t, uint32_t)> start_decoding_{library_,
+                                                                        "lzma_stream_decoder"};
+  LibraryFunction<int(LzmaStream*, int)> code_{library_, "lzma_code"};
+  LibraryFunction<void(LzmaStream*)> end_{library_, "lzma_end"};
 };
 
 }  // namespace

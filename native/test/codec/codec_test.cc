@@ -137,6 +137,24 @@ TEST_CASE("a cut-off value is refused, and a damaged one spoils no later call") 
   CHECK_FALSE(make_codec(kAes, "")->decode(std::string(33, 'x'), out));
 }
 
+TEST_CASE("a cut-off or damaged value takes memory only for what it does hold") {
+  std::mt19937 random(3);
+  const std::string plain = noise(random, 600, 4);
+  for (const CodecKind kind : kCompressors) {
+    CAPTURE(static_cast<int>(kind));
+    const auto codec = make_codec(kind, "", 16 * kMiB);
+    const std::string stored = encoded(*codec, plain);
+    std::string out;
+    for (size_t at = 0; at < stored.size(); ++at) {
+      std::ignore = codec->decode(Bytes(stored).substr(0, at), out);
+      std::string damaged = stored;
+      damaged[at] = static_cast<char>(0xff);
+      std::ignore = codec->decode(damaged, out);
+      REQUIRE(out.capacity() < kMiB);
+    }
+  }
+}
+
 TEST_SUITE("threads") {
   TEST_CASE("threads share one codec") {
     for (const CodecKind kind : kAllCodecs) {
