@@ -197,3 +197,16 @@ describe.each(['tkt', 'tkh'])("the dump of a Store's .%s file", (type) => {
     }
   });
 });
+
+// On Windows a drive that does not exist is the same case.
+test('an export to a path whose top is missing says so', () => {
+  const { fill, path } = workspace();
+  fill('db.tkh', numbered(1));
+  fs.mkdirSync(path('gone'));
+  const args = ['-c', 'rmdir ../gone && exec "$@"', 'sh', process.execPath, MAIN];
+  const { status, stderr } = spawnSync('sh', [...args, 'export', path('db.tkh'), 'out.csv'], {
+    cwd: path('gone'),
+    encoding: 'utf8',
+  });
+  expect({ status, stderr }).toEqual({ status: 3, stderr: expect.stringMatching(/no such file/) });
+});

@@ -42,7 +42,8 @@ export function realPath(path: string): string {
   try {
     return realpathSync.native(path);
   } catch (error) {
-    if (codeOf(error) !== 'ENOENT') throw error;
+    // The top can be missing too: a drive, or a working directory that was deleted.
+    if (codeOf(error) !== 'ENOENT' || dirname(path) === path) throw error;
   }
   const parent = realPath(dirname(path));
   const own = join(parent, basename(path));

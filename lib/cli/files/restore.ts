@@ -20,8 +20,14 @@ const BLOCK_SIZE = 512;
 
 /** By blocks, as a mapped file is longer than what has been written to it. */
 function bytesIn(directory: string): number {
-  const blocksOf = (name: string) =>
-    statSync(join(directory, name), { throwIfNoEntry: false })?.blocks ?? 0;
+  const blocksOf = (name: string) => {
+    try {
+      return statSync(join(directory, name)).blocks;
+    } catch {
+      // It has gone. Windows says EPERM while it is going.
+      return 0;
+    }
+  };
   return readdirSync(directory).reduce((sum, name) => sum + blocksOf(name) * BLOCK_SIZE, 0);
 }
 
