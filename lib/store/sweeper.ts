@@ -1,11 +1,13 @@
 import type { Channel, Mode } from '../channel/channel.js';
 import { warn } from '../channel/warnings.js';
+import { fault, Status } from '../core/status.js';
 import { Alarm } from './alarm.js';
 import type { Catalog } from './catalog.js';
 import { NEVER } from './envelope.js';
 import { type Found, STALE } from './guard.js';
 import type { Layout } from './layout.js';
 import { ignore } from './sequencer.js';
+import type { TableCalls } from './table-calls.js';
 
 /** A step removes this many records, which takes a millisecond or two. */
 const STEP_RECORDS = 1000;
@@ -111,6 +113,8 @@ export class Sweeper {
     const now = Date.now();
     let removed = 0;
     for (const table of expiringIn(catalog.refresh(), name)) {
+      /** How many entries were due after the last step, if that removed no record. */
+      let left = Infinity;
       for (let layout = catalog.refresh(); layout.find(table); layout = catalog.refresh()) {
         if (!layout.isCurrent) {
           yield channel.run(layout.recounting());
@@ -120,16 +124,27 @@ export class Sweeper {
         // A read waits for nobody, and spares a write when nothing is due.
         const earliest = catalog.channel.run(calls.earliest, undefined);
         if (earliest === STALE) continue;
-        if (earliest > now) {
+        if (!(earliest <= now)) {
           if (earliest !== NEVER) this.#expect(earliest);
           break;
         }
         const step = (yield channel.run(calls.removeDue, now, STEP_RECORDS)) as Found<number>;
         if (step !== STALE) removed += step;
+        left = step === 0 ? this.#checkProgress(calls, now, left) : Infinity;
         onStep?.(removed);
       }
     }
     return removed;
+  }
+
+  /** Pages of an index that do not belong together can hold entries that no step removes. */
+  #checkProgress(calls: TableCalls, now: number, before: number): number {
+    const { channel } = this.#catalog;
+    const left = channel.run(calls.countDue, now);
+    if (left === STALE || left === 0) return Infinity;
+    if (left < before) return left;
+    const message = "the Store's index of expiries is damaged; call recount() on the Store";
+    throw fault(Status.BROKEN_DATA_ERROR, message, channel.connection.path);
   }
 
   /** Sees to it that a sweep follows `expiry`. */

@@ -8,7 +8,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Other } from '../members/support.js';
 import { quickPath } from '../support/scratch.js';
 import { FILLED_AT, fillTables } from './samples.js';
-import { openStore, stopClock, stored, withPlain } from './support.js';
+import { openStore, skipTime, stopClock, stored, withPlain } from './support.js';
 
 function copyOf(version: string, type: string): string {
   const path = quickPath(`store.${type}`);
@@ -197,4 +197,42 @@ describe.each(['tkt', 'tkh'])('a .%s file', (type) => {
       store.close();
     }
   });
+
+  test('is pruned of entries whose records have gone, however many have one time', () => {
+    setClock(0);
+    const path = quickPath(`store.${type}`);
+    const store = openStore(path);
+    store.setMany(
+      Array.from({ length: 3500 }, (_, i) => [i, i]),
+      { ttl: 0 },
+    );
+    withPlain(path, (db) => db.removeRange({ prefix: '\x01' }));
+    expect([store.prune(), withPlain(path, (db) => db.count())]).toEqual([0, 1]);
+  });
+});
+
+test('a prune ends with an error where pages of the index are out of order', async () => {
+  setClock(0);
+  const path = quickPath('store.tkh');
+  const store = openStore(path);
+  for (let i = 0; i < 100; i++) store.set(i, i, { ttl: i });
+  withPlain(path, (db) => {
+    const keys = ['\0x\x01\x01', '\0x\x01\x02'];
+    const pages = db.getMulti(keys) as Buffer[];
+    db.setMulti(keys.map((key, i) => [key, pages[1 - i]] as const));
+  });
+  skipTime(100);
+  expect(() => store.prune()).toThrow(/index of expiries.*recount/);
+  await expect(store.async.prune()).rejects.toThrow(/index of expiries.*recount/);
+  store.recount();
+  store.prune();
+  expect(withPlain(path, (db) => db.count())).toBe(1);
+});
+
+test('a prune ends though a fake clock gives no time', () => {
+  const store = openStore('');
+  store.set('k', 1, { ttl: 1e7 });
+  const clock = vi.spyOn(Date, 'now').mockReturnValue(Number.NaN);
+  onTestFinished(() => clock.mockRestore());
+  expect(store.prune()).toBe(0);
 });
