@@ -1,5 +1,12 @@
 // Installs each target's compiler from conda-forge, and describes it to CMake. Needs no root.
-const { existsSync, mkdirSync, readFileSync, writeFileSync } = require('node:fs');
+const {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  writeFileSync,
+} = require('node:fs');
 const { join, resolve } = require('node:path');
 const { root, run, shellWord } = require('../shell.js');
 const { isInstalled } = require('../toolchain.js');
@@ -45,6 +52,17 @@ function gnuTools(target) {
 
 const installZig = () => installFromConda('zig', ['zig=0.15.2'], 'bin/zig');
 
+/** conda leaves a package's licence in its cache, which may be emptied later. */
+function zigLicence() {
+  const kept = join(installZig(), 'LICENSE');
+  if (existsSync(kept)) return kept;
+  const records = join(installZig(), 'conda-meta');
+  const record = readdirSync(records).find((name) => name.startsWith('zig-'));
+  const unpacked = JSON.parse(readFileSync(join(records, record), 'utf8')).extracted_package_dir;
+  copyFileSync(join(unpacked, 'info', 'licenses', 'zig-source', 'LICENSE'), kept);
+  return kept;
+}
+
 /** Names and licence files of what the compiler puts into the addon. That of g++ asks for no notice. */
 function runtimeLicences({ platform, zigTarget }) {
   if (!zigTarget) return [];
@@ -53,7 +71,8 @@ function runtimeLicences({ platform, zigTarget }) {
     name,
     join(lib, name, 'LICENSE.TXT'),
   ]);
-  return platform === 'win32' ? [...llvm, ['mingw-w64', join(lib, 'libc/mingw/COPYING')]] : llvm;
+  const mingw = platform === 'win32' ? [['mingw-w64', join(lib, 'libc/mingw/COPYING')]] : [];
+  return [['zig', zigLicence()], ...llvm, ...mingw];
 }
 
 function zigTools({ zigTarget }, dir) {

@@ -63,7 +63,8 @@ function inspectMachO({ file, arch }) {
   expectOnly(matches(bindings, /flat-namespace +_?(\S+)/g), NODE_API, 'leaves open');
   const exported = matches(llvm('objdump', '--macho', '--exports-trie', file), /^0x\w+ +_?(\S+)/gm);
   // zig has no way to hide the linker's own two, or operator new and delete, which are made to be replaced.
-  const unavoidable = /^(__dso_handle|_mh_dylib_header|_Z(n[wa]m|d[la]Pv)\w*)$/;
+  // Nor the type information of `void()`, which is a name and the same in every program.
+  const unavoidable = /^(__dso_handle|_mh_dylib_header|_Z(n[wa]m|d[la]Pv)\w*|_ZT[IS]FvvE)$/;
   expectEntryPoints(exported.filter((name) => !unavoidable.test(name)));
   return `macOS ${MACOS}`;
 }
