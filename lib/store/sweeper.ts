@@ -117,6 +117,8 @@ export class Sweeper {
       let left = Infinity;
       for (let layout = catalog.refresh(); layout.find(table); layout = catalog.refresh()) {
         if (!layout.isCurrent) {
+          // A reader cannot make the index that would tell whether there is anything to do.
+          if (!catalog.channel.connection.traits.writable) break;
           yield channel.run(layout.recounting());
           continue;
         }

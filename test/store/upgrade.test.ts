@@ -44,6 +44,12 @@ describe.each(['tkt', 'tkh'])('a .%s file', (type) => {
     expect(readFileSync(path).equals(before)).toBe(true);
   });
 
+  test.each(['v1', 'v2'])('of %s with nothing due lets a reader prune', async (version) => {
+    setClock(-1);
+    const store = openStore(copyOf(version, type), { readOnly: true });
+    expect([store.prune(), await store.async.prune({ onProgress: () => {} })]).toEqual([0, 0]);
+  });
+
   test.each(['v1', 'v2'])('of %s counts and expires when it is open for writing', (version) => {
     setClock(150);
     const path = copyOf(version, type);
