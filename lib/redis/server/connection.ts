@@ -104,8 +104,9 @@ export class Connection implements Peer, Sink {
     queueMicrotask(() => {
       this.isFlushDue = false;
       this.flush();
-      // The reply may have ended a wait.
-      if (this.paused || this.inputSize > 0 || this.socket.isPaused()) this.resume();
+      // The reply may have ended a wait, or a batch that failed before it came back for more.
+      const hasWork = this.paused || this.inputSize > 0 || this.state === 'draining';
+      if (hasWork || this.socket.isPaused()) this.resume();
     });
   }
 
