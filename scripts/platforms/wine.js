@@ -64,7 +64,7 @@ function suite(bench) {
   const system = join(ENV.WINEPREFIX, 'drive_c', 'windows', 'system32', library);
   if (!fs.existsSync(system)) fs.copyFileSync(join(dirname(node), library), system);
 
-  const tools = ['vitest', 'fast-check', 'abstract-level'].map(
+  const tools = ['vitest', 'fast-check', 'abstract-level', 'keyv'].map(
     (name) => `${name}@${devDependencies[name]}`,
   );
   const flags = ['--ignore-scripts', '--os=win32', '--cpu=x64'];

@@ -32,7 +32,7 @@ onEveryKind(['sync', 'async'], ({ kind, route, open }) => {
     const properties = await db.inspect();
     expect(properties.class.toLowerCase()).toBe(`${kind.options.dbm}dbm`);
     expect(properties.num_records).toBe('300');
-    expect(await db.getFilePath()).toMatch(kind.hasFile ? /\/specimen$/ : /^$/);
+    expect(await db.getFilePath()).toMatch(kind.hasFile ? /[/\\]specimen$/ : /^$/);
     expect((await db.getFileSize()) > 3000).toBe(kind.hasFile);
     if (kind.hasFile) expect(Math.abs((await db.getTimestamp()) - start)).toBeLessThan(120);
     expect(await db.getMultiStr(Object.keys(expected))).toEqual(Object.values(expected));
