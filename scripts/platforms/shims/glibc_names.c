@@ -4,6 +4,7 @@
 
 int fcntl(int, int, ...);
 int pthread_atfork(void (*)(void), void (*)(void), void (*)(void));
+int pthread_key_create(unsigned*, void (*)(void*));
 size_t strftime_l(char*, size_t, const char*, const void*, void*);
 
 void* __libc_stack_end;
@@ -22,6 +23,11 @@ int __cxa_thread_atexit_impl(void (*destroy)(void*), void* object, void* library
 
 int __register_atfork(void (*before)(void), void (*parent)(void), void (*child)(void), void* from) {
   return pthread_atfork(before, parent, child);
+}
+
+// Without this name, Node's libstdc++ believes that there is only one thread.
+int __pthread_key_create(unsigned* key, void (*destroy)(void*)) {
+  return pthread_key_create(key, destroy);
 }
 
 size_t __strftime_l(char* out, size_t size, const char* format, const void* time, void* locale) {
