@@ -52,6 +52,9 @@ function nodeOn(target, dir, { shim } = {}) {
     ...emulatorFor(target),
     ...[linker, '--library-path', [dir, ...folders].join(':')],
     ...(shim ? ['--preload', join(dir, 'shim.so')] : []),
+    // musl's linker drops its own words from the stack, and Node's start-up code on arm64 does not
+    // align it again. So their number must be even.
+    ...(target.libc === 'musl' ? ['--'] : []),
     installNode(NODE, target.arch),
   ];
   const script = join(dir, 'node');
