@@ -96,7 +96,9 @@ isolatedTest(EVERY_LAYOUT, 'a worker can be terminated at any moment', async (ki
     kit.block(kit.random() * 20);
     assert.equal(await worker.kill(), 1);
     const db = keeper ?? open({ noWait: true });
-    assert.ok([0, 1].includes(ledger.audit(db) - acknowledged[0]));
+    const stored = ledger.audit(db);
+    const counts = `round ${round}: ${stored} stored, ${acknowledged[0]} acknowledged`;
+    assert.ok([0, 1].includes(stored - acknowledged[0]), counts);
     acknowledged[0] = ledger.transfers;
     assert.deepEqual(db.verify().problems, []);
     db.close();
