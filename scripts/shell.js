@@ -9,12 +9,14 @@ const jobs = Number(process.env.JOBS) || availableParallelism();
 
 /** Runs a program to its end, and ends this script if it fails. Gives its output if that is piped. */
 function run(program, args, options = {}) {
-  const result = spawnSync(program, args, {
+  // npm is a batch file on Windows. A shell takes one line, and Node warns if it gets a list too.
+  const shell = process.platform === 'win32' && program === 'npm';
+  const [command, list] = shell ? [[program, ...args].join(' '), []] : [program, args];
+  const result = spawnSync(command, list, {
     cwd: root,
     stdio: 'inherit',
     encoding: 'utf8',
-    // npm is a batch file on Windows.
-    shell: process.platform === 'win32' && program === 'npm',
+    shell,
     ...options,
   });
   if (result.status === 0) return result.stdout;
