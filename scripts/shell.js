@@ -7,16 +7,19 @@ const { basename, join, resolve } = require('node:path');
 const root = join(__dirname, '..');
 const jobs = Number(process.env.JOBS) || availableParallelism();
 
+/** As `spawnSync`, and it can start npm on Windows, where that is a batch file. */
+function spawnProgram(program, args, options) {
+  if (process.platform !== 'win32' || program !== 'npm') return spawnSync(program, args, options);
+  // A shell takes one line, and Node warns if it gets a list too.
+  return spawnSync([program, ...args].join(' '), { ...options, shell: true });
+}
+
 /** Runs a program to its end, and ends this script if it fails. Gives its output if that is piped. */
 function run(program, args, options = {}) {
-  // npm is a batch file on Windows. A shell takes one line, and Node warns if it gets a list too.
-  const shell = process.platform === 'win32' && program === 'npm';
-  const [command, list] = shell ? [[program, ...args].join(' '), []] : [program, args];
-  const result = spawnSync(command, list, {
+  const result = spawnProgram(program, args, {
     cwd: root,
     stdio: 'inherit',
     encoding: 'utf8',
-    shell,
     ...options,
   });
   if (result.status === 0) return result.stdout;
@@ -99,4 +102,5 @@ module.exports = {
   run,
   runTogether,
   shellWord,
+  spawnProgram,
 };

@@ -1,10 +1,9 @@
 // The tarball, projects outside the checkout that install it, and the runtimes to try it on.
 const assert = require('node:assert');
-const { spawnSync } = require('node:child_process');
 const { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { delimiter, join } = require('node:path');
-const { root } = require('../shell.js');
+const { root, spawnProgram } = require('../shell.js');
 
 const NPM_FLAGS = ['--no-audit', '--no-fund', '--prefer-offline'];
 
@@ -22,13 +21,11 @@ userEnv[pathName] = process.env.PATH.split(delimiter)
 
 /** Runs a program and gives `{ status, output }`. */
 function attempt(cwd, program, args, env = {}) {
-  const result = spawnSync(program, args, {
+  const result = spawnProgram(program, args, {
     cwd,
     env: { ...userEnv, ...env },
     encoding: 'utf8',
     maxBuffer: 2 ** 28,
-    // npm is a batch file on Windows.
-    shell: process.platform === 'win32' && program === 'npm',
   });
   return { status: result.status, output: result.error?.message ?? result.stdout + result.stderr };
 }
