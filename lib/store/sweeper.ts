@@ -98,11 +98,15 @@ export class Sweeper {
     const { channel } = this.#catalog;
     for (;;) {
       const layout = this.#catalog.refresh();
-      const dueIn = (tables: Name[]) =>
-        tables.map((table) => channel.run(layout.callsOf(table).countDue, Date.now()));
+      const overdue = new Map<Name, Found<number>>(
+        expiringIn(layout).map((table) => [
+          table,
+          channel.run(layout.callsOf(table).countDue, Date.now()),
+        ]),
+      );
       const live = layout.tables.map(({ name }) => channel.run(layout.callsOf(name).count));
-      const total = sum([layout.recordCount, ...live, ...dueIn(expiringIn(layout))]);
-      const due = sum(dueIn(expiringIn(layout, name)));
+      const total = sum([layout.recordCount, ...live, ...overdue.values()]);
+      const due = sum(expiringIn(layout, name).map((table) => overdue.get(table) ?? 0));
       if (total !== STALE && due !== STALE) return { total, due };
     }
   }
